@@ -1,0 +1,1 @@
+"""Choose a defence against an adversary who will see it and respond."""

@@ -1,0 +1,1 @@
+"""Robustness, the ranking of assumptions, and the whole framework."""

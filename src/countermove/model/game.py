@@ -1,0 +1,102 @@
+"""A game as its author wrote it: plain data, with no expression parsed yet."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .errors import Source
+
+Key = float | str
+"""An option or a table's key: a number or a label."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The text of an expression."""
+
+    text: str
+    source: Source = Source()
+
+
+@dataclass(frozen=True)
+class Table:
+    """A list (`keys` is None) or a mapping."""
+
+    keys: tuple[Key, ...] | None
+    entries: tuple[Definition, ...]
+    source: Source = Source()
+
+
+Definition = float | Formula | Table
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One move. It has either `options` or a `range`."""
+
+    name: str
+    agent: str
+    options: tuple[Key, ...] | None = None
+    range: tuple[float, float] | None = None
+    step: float | None = None
+    size: int | None = None
+    budget: float | None = None
+    sees: tuple[str, ...] = ()
+    allowed: Formula | None = None
+    unit: str | None = None
+    source: Source = Source()
+
+
+@dataclass(frozen=True)
+class Agent:
+    """One player. Only the adversary has `believes`, `uncertain` and `perturb`."""
+
+    name: str
+    payoff: Definition
+    utility: Definition | None = None
+    unit: str | None = None
+    believes: Mapping[str, Definition] = field(default_factory=dict)
+    uncertain: Mapping[str, Definition] = field(default_factory=dict)
+    perturb: Mapping[str, Definition] = field(default_factory=dict)
+    source: Source = Source()
+
+
+@dataclass(frozen=True)
+class Game:
+    """An influence diagram. `agents[0]` is the one advised; `decisions` are in order of play.
+
+    `lines` gives the place of each key by its path, such as `("decisions", "attack", "sees")`,
+    and `text` is the model file as it was read.
+    """
+
+    decisions: tuple[Decision, ...]
+    variables: Mapping[str, Definition]
+    agents: tuple[Agent, ...]
+    title: str | None = None
+    source: Source = Source()
+    lines: Mapping[tuple[str, ...], Source] = field(default_factory=dict, repr=False)
+    text: str | None = field(default=None, repr=False)
+
+    def place(self, *path: str) -> Source:
+        """The place of the longest leading part of `path` that has one."""
+        for length in range(len(path), 0, -1):
+            if path[:length] in self.lines:
+                return self.lines[path[:length]]
+        return self.source
+
+    def decision(self, name: str) -> Decision:
+        """The decision of this name."""
+        return next(decision for decision in self.decisions if decision.name == name)
+
+    def known(self, name: str) -> tuple[str, ...]:
+        """All that is known at a decision: what its agent has seen and chosen so far."""
+        agent = self.decision(name).agent
+        known: list[str] = []
+        for decision in self.decisions:
+            if decision.agent == agent:
+                known += decision.sees
+                if decision.name == name:
+                    break
+                known.append(decision.name)
+        return tuple(dict.fromkeys(known))

@@ -1,0 +1,1 @@
+"""A compiled model evaluated on arrays: noise, blocks and workers."""

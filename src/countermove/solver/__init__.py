@@ -1,0 +1,1 @@
+"""Stages nested into a solution of the whole game, with its error."""

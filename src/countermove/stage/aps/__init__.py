@@ -1,0 +1,1 @@
+"""Augmented probability simulation of one stage."""
