@@ -1,0 +1,81 @@
+"""New values for a game's variables, from `--set NAME=VALUE` or from Python."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from ..model.errors import ModelError, Source, suggestion
+from ..model.game import Definition, Formula, Game, Table
+from . import limits
+from .text import tidy
+from .tree import Item, parse
+from .values import Values
+
+_YAML = re.compile(r'\[.*\]|\{.*\}|"[^"]*"', re.DOTALL)
+_INDEXED = re.compile(r"[\]}]\s*\[")
+
+
+def override(game: Game, changes: Mapping[str, Any]) -> Game:
+    """The game with some variables replaced.
+
+    A value is text as in a model file, or a number, list, dict or NumPy array. A formula needs no
+    YAML quotes here, so `'low'` is a label.
+    """
+    variables, lines = dict(game.variables), dict(game.lines)
+    for name, value in changes.items():
+        source = Source(f"--set {name}", None, str(name))
+        if name not in variables:
+            if any(decision.name == name for decision in game.decisions):
+                raise ModelError(f"'{name}' is a decision; only a variable can be set.", source)
+            raise ModelError(f"There is no variable '{name}'.{suggestion(name, variables)}", source)
+        variables[name] = _definition(value, source, 0)
+        lines["variables", name] = source
+    return replace(game, variables=variables, lines=lines)
+
+
+def _definition(value: Any, source: Source, depth: int) -> Definition:
+    if depth > limits.NESTING:
+        raise ModelError(f"This is nested beyond the limit of {limits.NESTING} levels.", source)
+    if isinstance(value, Formula | Table):
+        return value
+    if isinstance(value, str):
+        return _from_text(tidy(value).strip(), source)
+    if hasattr(value, "items") and len(value):
+        keys, entries = zip(*value.items(), strict=True)
+        keys = tuple(str(key) if isinstance(key, str) else _number(key, source) for key in keys)
+        return Table(keys, tuple(_definition(one, source, depth + 1) for one in entries), source)
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range) and value:
+        return Table(None, tuple(_definition(one, source, depth + 1) for one in value), source)
+    return _number(value, source)
+
+
+def _number(value: Any, source: Source) -> float:
+    try:
+        if isinstance(value, Real) and math.isfinite(value):
+            return float(value)
+    except OverflowError:
+        value = math.inf
+    cause = f"'{source.name}' needs a finite number, a formula or a table, not {value!r:.60}."
+    raise ModelError(cause, source)
+
+
+def _from_text(text: str, source: Source) -> Definition:
+    values = Values(str(source.file), Path(), numbered=False)
+    # YAML would take `categorical({'a': 1})` for a mapping, so it sees only tables.
+    if not _YAML.fullmatch(text):
+        return values.definition(Item("scalar", 1, text), source.name)
+    try:
+        item = parse(text, values.file)
+    except ModelError as error:
+        if _INDEXED.search(text):
+            return Formula(text, source)
+        raise ModelError(error.cause, source) from None
+    return values.definition(item, source.name)

@@ -1,0 +1,166 @@
+"""A model file to a `Game`. Only the file's shape is checked here; `Model` checks its meaning."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from ..model.errors import ModelError, Source
+from ..model.game import Agent, Decision, Definition, Formula, Game
+from . import limits
+from .text import tidy
+from .tree import Item, parse
+from .values import Values
+
+FORMAT = 1
+MODEL_KEYS = ("format", "title", "decisions", "variables", "agents")
+DECISION_KEYS = ("agent", "options", "range", "step", "size", "budget", "sees", "allowed", "unit")
+LAYERS = ("believes", "uncertain", "perturb")
+AGENT_KEYS = ("payoff", "utility", "unit", *LAYERS)
+
+_JSON = re.compile(r'\s*\{\s*"')
+
+
+def loads(text: str, name: str = "<model>", *, folder: str | os.PathLike[str] = ".") -> Game:
+    """The game in YAML or JSON text.
+
+    Messages call the text `name`, and table files are looked for in `folder`.
+    """
+    if len(text) > limits.MODEL_BYTES:
+        cause = f"The model is larger than the limit of {limits.MODEL_BYTES // limits.MB} MB."
+        raise ModelError(f"{cause} Move its large tables to CSV files.", Source(name))
+    text = tidy(text)
+    values = Values(name, Path(folder), json=_JSON.match(text) is not None)
+    return _Reader(values).game(parse(text, name), text)
+
+
+class _Reader:
+    def __init__(self, values: Values) -> None:
+        self.values = values
+        self.lines: dict[tuple[str, ...], Source] = {}
+
+    def game(self, root: Item, text: str) -> Game:
+        if root.kind != "mapping":
+            found = "The file is empty." if root.empty else "This is not a model file."
+            cause = f"{found} A model has the keys 'format', 'decisions' and 'agents'."
+            raise self.values.error(cause, root, "")
+        entries = self.values.named(root, "model", "keys")
+        # A later format may have keys unknown to this one, so the version is judged first.
+        if "format" in entries:
+            self._check_format(entries["format"][1])
+        fields = self._fields(root, (), ("$schema", *MODEL_KEYS), "a model")
+        if "format" not in fields:
+            cause = f"The model has no 'format'. Add the line 'format: {FORMAT}' at the top."
+            raise self.values.error(cause, root, "format")
+        self._require(fields, ("decisions", "agents"), "The model", self.values.source(root, ""))
+        decisions = self._named(fields["decisions"], ("decisions",), "a 'name: {...}' for each")
+        agents = self._named(fields["agents"], ("agents",), "a 'name: {...}' for each")
+        return Game(
+            decisions=tuple(self._decision(name, item) for name, item in decisions.items()),
+            variables=self._definitions(fields.get("variables"), ("variables",)),
+            agents=tuple(self._agent(name, item) for name, item in agents.items()),
+            title=self._optional_text(fields, "title"),
+            source=Source(self.values.file),
+            lines=self.lines,
+            text=text,
+        )
+
+    def _check_format(self, item: Item) -> None:
+        version = self.values.number(item, "format")
+        if version > FORMAT:
+            cause = f"This model is in format {version:g}, and this version reads format {FORMAT}."
+            hint = "Upgrade with 'pip install --upgrade countermove'."
+            raise self.values.error(f"{cause} {hint}", item, "format")
+        if version != FORMAT:
+            raise self.values.expected(f"the number {FORMAT}", item, "format")
+
+    def _decision(self, name: str, item: Item) -> Decision:
+        path = ("decisions", name)
+        source = self.lines[path]
+        fields = self._fields(item, path, DECISION_KEYS, "a decision")
+        self._require(fields, ("agent",), f"The decision '{name}'", source)
+        if ("options" in fields) == ("range" in fields):
+            both = ", not both" if "range" in fields else ""
+            raise ModelError(f"The decision '{name}' needs 'options' or a 'range'{both}.", source)
+        read: dict[str, Any] = {
+            key: self.values.number(fields[key], key)
+            for key in ("step", "size", "budget")
+            if key in fields
+        }
+        if "size" in read:
+            if not read["size"].is_integer():
+                raise self.values.expected("a whole number", fields["size"], "size")
+            read["size"] = int(read["size"])
+        if "options" in fields:
+            options = self._list(fields["options"], "options", "a list such as [wait, act]")
+            read["options"] = tuple(self.values.key(option, "options") for option in options)
+        else:
+            ends = self._list(fields["range"], "range", "a list [low, high]")
+            if len(ends) != 2:
+                cause = f"'range' needs two numbers, [low, high], and has {len(ends)}."
+                hint = "Write numbers without commas, and give a grid's spacing as 'step'."
+                raise self.values.error(f"{cause} {hint}", fields["range"], "range")
+            read["range"] = tuple(self.values.number(end, "range") for end in ends)
+        if "sees" in fields and not fields["sees"].empty:
+            sees = fields["sees"]
+            seen = sees.children if sees.kind == "list" else [sees]
+            read["sees"] = tuple(self.values.text(one, "sees", "a list of names") for one in seen)
+        if "allowed" in fields:
+            condition = self.values.text(fields["allowed"], "allowed", "a condition").strip()
+            read["allowed"] = Formula(condition, self.values.source(fields["allowed"], "allowed"))
+        agent = self.values.text(fields["agent"], "agent", "an agent's name")
+        unit = self._optional_text(fields, "unit")
+        return Decision(name, agent, unit=unit, source=source, **read)
+
+    def _agent(self, name: str, item: Item) -> Agent:
+        path = ("agents", name)
+        fields = self._fields(item, path, AGENT_KEYS, "an agent")
+        self._require(fields, ("payoff",), f"The agent '{name}'", self.lines[path])
+        read: dict[str, Any] = {
+            key: self.values.definition(fields[key], key)
+            for key in ("payoff", "utility")
+            if key in fields
+        }
+        for layer in LAYERS:
+            read[layer] = self._definitions(fields.get(layer), (*path, layer))
+        unit = self._optional_text(fields, "unit")
+        return Agent(name, unit=unit, source=self.lines[path], **read)
+
+    def _definitions(self, item: Item | None, path: tuple[str, ...]) -> dict[str, Definition]:
+        if item is None or item.empty:
+            return {}
+        entries = self._named(item, path, "a 'name: value' for each entry")
+        return {name: self.values.definition(value, name) for name, value in entries.items()}
+
+    def _fields(
+        self, item: Item, path: tuple[str, ...], known: tuple[str, ...], owner: str
+    ) -> dict[str, Item]:
+        what = f"keys such as '{known[0]}: ...'"
+        self.values.check_keys(self.values.named(item, "".join(path[-1:]), what), known, owner)
+        return self._named(item, path, what)
+
+    def _named(self, item: Item, path: tuple[str, ...], what: str) -> dict[str, Item]:
+        entries = self.values.named(item, "".join(path[-1:]), what)
+        for name, (key, _) in entries.items():
+            self.lines[(*path, name)] = self.values.source(key, name)
+        return {name: value for name, (_, value) in entries.items()}
+
+    def _list(self, item: Item, name: str, what: str) -> list[Item]:
+        if item.kind != "list":
+            raise self.values.expected(what, item, name)
+        return item.children
+
+    def _optional_text(self, fields: dict[str, Item], key: str) -> str | None:
+        if key not in fields or fields[key].empty:
+            return None
+        return self.values.text(fields[key], key).strip()
+
+    @staticmethod
+    def _require(
+        fields: dict[str, Item], keys: tuple[str, ...], owner: str, source: Source
+    ) -> None:
+        for key in keys:
+            if key not in fields:
+                raise ModelError(f"{owner} has no '{key}'.", source)
