@@ -1,0 +1,188 @@
+"""The checks of a game that need no formula compiled."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from itertools import pairwise
+from math import isclose
+
+from .errors import ModelError, Source, suggestion
+from .faults import show
+from .game import Decision, Game
+from .limits import MAX_DECISION_SIZE, MAX_NUMBER
+from .tokens import RESERVED, canonical, tokenize
+
+LAYERS = ("believes", "perturb", "uncertain")
+
+
+def place(game: Game, fallback: Source, *path: str) -> Source:
+    """The place of a key, or of its owner in a game that has no lines."""
+    source = game.place(*path)
+    return fallback if source is game.source and fallback.line is not None else source
+
+
+def check_structure(game: Game) -> None:
+    """Raises a `ModelError` for the first fault in the game's names, agents or decisions."""
+    _check_agents(game)
+    if not game.decisions:
+        raise ModelError("a model needs at least one decision", game.place("decisions"))
+    _check_names(game)
+    for decision in game.decisions:
+        _check_decision(game, decision)
+    _check_layers(game)
+
+
+def _check_agents(game: Game) -> None:
+    if not 1 <= len(game.agents) <= 2:
+        cause = f"a model has one or two agents, not {len(game.agents)}"
+        raise ModelError(cause, game.place("agents"))
+    advised, *others = game.agents
+    if others and others[0].name == advised.name:
+        raise ModelError(f"both agents are named '{advised.name}'", game.place("agents"))
+    for layer in LAYERS:
+        if getattr(advised, layer):
+            raise ModelError(
+                f"'{layer}' is only for the adversary, the second agent. '{advised.name}' is the "
+                "one advised, whose view is given by 'variables'",
+                place(game, advised.source, "agents", advised.name, layer),
+            )
+
+
+def _check_names(game: Game) -> None:
+    sections: dict[str, str] = {}
+    declared = [("decisions", d.name, d.source) for d in game.decisions]
+    declared += [("variables", name, game.source) for name in game.variables]
+    for section, name, fallback in declared:
+        source = place(game, fallback, section, name)
+        if name in RESERVED:
+            cause = f"'{name}' is a word of the formula language; choose another name"
+            raise ModelError(cause, source)
+        if not name.isidentifier() or not (name.isascii() or len(tokenize(name)) == 1):
+            usable = re.sub(r"^(?=\d)|\W+", "_", name.strip()) or "x"
+            raise ModelError(
+                f"'{name}' cannot be used in a formula. A name has letters, digits and "
+                f"underscores, and does not start with a digit: write '{usable}'",
+                source,
+            )
+        earlier = sections.get(canonical(name))
+        if earlier:
+            fault = "defined twice" if earlier == section else "both a decision and a variable"
+            raise ModelError(f"'{name}' is {fault}", source)
+        sections[canonical(name)] = section
+
+
+def _check_decision(game: Game, decision: Decision) -> None:
+    agents = [agent.name for agent in game.agents]
+    if decision.agent not in agents:
+        hint = suggestion(decision.agent, agents) or f" The agents are {' and '.join(agents)}."
+        fault = "agent", f"there is no agent '{decision.agent}'.{hint}"
+    else:
+        found = _domain_fault(decision) or _vector_fault(decision) or _sight_fault(game, decision)
+        if found is None:
+            return
+        fault = found
+    source = place(game, decision.source, "decisions", decision.name, fault[0])
+    raise ModelError(f"in '{decision.name}': {fault[1]}", source)
+
+
+def _finite(numbers: Iterable[float]) -> bool:
+    return all(abs(number) <= MAX_NUMBER for number in numbers)
+
+
+def _domain_fault(decision: Decision) -> tuple[str, str] | None:
+    """The key at fault and the cause, as for the other `_fault` functions."""
+    options, step = decision.options, decision.step
+    if options is not None and decision.range is not None:
+        return "range", "a decision has either 'options' or a 'range', not both"
+    if options is not None:
+        if not options:
+            return "options", "there are no options"
+        if not _finite(option for option in options if not isinstance(option, str)):
+            return "options", "an option must be a finite number or a label"
+        met = set()
+        for option in options:
+            if option in met:
+                return "options", f"the option {show(option)} is repeated"
+            met.add(option)
+        return None if step is None else ("step", "'step' goes with a 'range', not with 'options'")
+    if decision.range is None:
+        return "options", "a decision needs 'options' or a 'range'"
+    low, high = decision.range
+    if not _finite(decision.range):
+        return "range", "the ends of a range must be finite numbers"
+    if low > high:
+        return "range", f"a range is [low, high]: write [{show(high)}, {show(low)}]"
+    if step is not None and not 0 < step <= MAX_NUMBER:
+        return "step", "the step must be a finite number above 0"
+    if step is not None and (high - low) / step > 2**53:
+        return "step", "the step is too small for this range; leave it out for a continuous range"
+    return None
+
+
+def _vector_fault(decision: Decision) -> tuple[str, str] | None:
+    size, budget = decision.size, decision.budget
+    if size is None:
+        return None if budget is None else ("budget", "a 'budget' needs a 'size' to spread it over")
+    if not 1 <= size <= MAX_DECISION_SIZE or size != int(size):
+        return "size", f"the size must be a whole number from 1 to {MAX_DECISION_SIZE:,}"
+    numbers = sorted(option for option in decision.options or () if not isinstance(option, str))
+    gaps = [b - a for a, b in pairwise(numbers)]
+    if len(numbers) < len(decision.options or ()) or not all(isclose(g, gaps[0]) for g in gaps):
+        return "size", (
+            "the options of a vector must be evenly spaced numbers. "
+            "Use 'options: [0, 1, 2]' and index a list with them"
+        )
+    if budget is None:
+        return None
+    if not _finite([budget]):
+        return "budget", "the budget must be a finite number"
+    least = size * (decision.range or numbers)[0]
+    if budget < least and not isclose(budget, least):
+        return "budget", (
+            f"no choice meets the budget of {show(budget)}: "
+            f"the {size} entries sum to at least {show(least)}"
+        )
+    return None
+
+
+def _sight_fault(game: Game, decision: Decision) -> tuple[str, str] | None:
+    if not decision.sees:
+        return None
+    order = [other.name for other in game.decisions]
+    for name in decision.sees:
+        if name == decision.name:
+            return "sees", "a decision cannot see itself"
+        if name in order and order.index(name) > order.index(decision.name):
+            return (
+                "sees",
+                f"it sees '{name}', which is decided later; list decisions in order of play",
+            )
+        if name not in order and name not in game.variables:
+            hint = suggestion(name, [*order, *game.variables])
+            return "sees", f"it sees '{name}', which is no decision or variable.{hint}"
+    return None
+
+
+def _check_layers(game: Game) -> None:
+    adversary = game.agents[-1]
+    owners = {decision.name: decision.agent for decision in game.decisions}
+    for layer in LAYERS:
+        for name in getattr(adversary, layer):
+            if name in game.variables:
+                continue
+            if name not in owners:
+                hint = suggestion(name, [*game.variables, *owners])
+                cause = f"'{layer}' replaces '{name}', but there is no such variable."
+                cause += hint or " Give it a value under 'variables' first."
+            elif layer != "believes":
+                cause = (
+                    f"'{layer}' cannot replace the decision '{name}'. Write what he expects of "
+                    f"her under 'believes', and put the variables that it uses under '{layer}'"
+                )
+            elif owners[name] == adversary.name:
+                cause = f"'believes' cannot name '{name}': '{adversary.name}' decides it himself"
+            else:
+                continue
+            source = place(game, adversary.source, "agents", adversary.name, layer, name)
+            raise ModelError(cause, source)

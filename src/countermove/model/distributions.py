@@ -1,0 +1,271 @@
+"""The call forms of the distributions, each as arithmetic around a draw of a standard form."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Sequence
+from itertools import count
+
+import numpy as np
+
+from .builder import CHANCE, Builder, Shape, is_all
+from .errors import suggestion
+from .graph import Draw, Layer, Node
+from .tables import aligned, each, rows_of, selected, table
+from .values import NUMBER, Regular, Uneven, Value, describe, kind_of, numeric
+
+ROUNDING = 1e-12
+SUM_TOLERANCE = 1e-4
+_Z_95 = 1.6448536269514722
+_TINY, _HUGE = 5e-324, sys.float_info.max
+
+
+class _Call:
+    """One draw of `shape`. Each public method is a call form, on aligned parameters."""
+
+    def __init__(self, builder: Builder, shape: Shape, key: str, layer: Layer) -> None:
+        self.builder = builder
+        self.op = builder.entrywise
+        self.shape = shape
+        self.key = key
+        self.layer = layer
+
+    def _draw(self, family: str, *parameters: Node) -> Node:
+        args = tuple(self.builder.expand(p, self.shape) if p.shape else p for p in parameters)
+        shape = self.shape[:-1] if family == "categorical" else self.shape
+        influence = CHANCE if self.layer in ("variables", "believes") else 0
+        return self.builder.node("draw", args, shape, Draw(family, self.key, self.layer), influence)
+
+    def _scaled(self, location: Node | float, scale: Node, family: str, *parameters: Node) -> Node:
+        if is_all(scale, 0) and all(parameter.op == "constant" for parameter in parameters):
+            return self.builder.expand(self.op("add", location, scale), self.shape)
+        return self.op("add", location, self.op("mul", scale, self._draw(family, *parameters)))
+
+    def _within(self, value: Node, low: float, high: float, message: str) -> Node:
+        return self.builder.require(value, self.builder.between(value, low, high), message)
+
+    def _positive(self, value: Node, what: str) -> Node:
+        return self._within(value, _TINY, _HUGE, f"{what} must be above 0, but is {{value}}")
+
+    def _not_negative(self, value: Node, what: str) -> Node:
+        message = f"{what} must be 0 or more, but is {{value}}"
+        return self.op("clip", self._within(value, -ROUNDING, _HUGE, message), data=(0.0, _HUGE))
+
+    def _probability(self, value: Node, what: str = "the probability") -> Node:
+        value = self._within(value, -ROUNDING, 1 + ROUNDING, f"{what} {{value}} is outside [0, 1]")
+        return self.op("clip", value, data=(0.0, 1.0))
+
+    def _width(self, low: Node, high: Node) -> Node:
+        return self._not_negative(self.op("sub", high, low), "high - low")
+
+    def _peak(self, low: Node, mode: Node, high: Node) -> tuple[Node, Node]:
+        """The width of the range, and the share of it that lies below the mode."""
+        op = self.op
+        width = self._width(low, high)
+        outside = op("maximum", op("sub", low, mode), op("sub", mode, high))
+        message = "the mode {value} is not between low and high"
+        mode = self.builder.require(mode, op("le", outside, ROUNDING), message)
+        share = op("div", op("sub", mode, low), op("or", width, 1))
+        return width, op("clip", share, data=(0.0, 1.0))
+
+    def _totals(self, weights: Node, low: float, high: float, message: str) -> Node:
+        """The checked sum of the last level, which it keeps with length 1."""
+        total = self._within(self.builder.reduce("sum", weights), low, high, message)
+        shape = (*total.shape, 1)
+        return self.builder.expand(total, shape, shape) if total.shape else total
+
+    def bernoulli(self, p: Node) -> Node:
+        return self._draw("bernoulli", self._probability(p))
+
+    def binomial(self, n: Node, p: Node) -> Node:
+        op = self.op
+        whole = op("maximum", op("floor", op("add", n, 0.5)), 0)
+        message = "the number of trials must be a whole number from 0, but is {value}"
+        n = self.builder.require(n, self.builder.between(op("sub", n, whole), -1e-9, 1e-9), message)
+        return self._draw("binomial", op("floor", op("add", n, 0.5)), self._probability(p))
+
+    def poisson(self, mean: Node) -> Node:
+        return self._draw("poisson", self._not_negative(mean, "the mean of poisson"))
+
+    def categorical(self, weights: Node) -> Node:
+        message = "the probabilities sum to {value}, not 1; use odds= to have them normalised"
+        slack = SUM_TOLERANCE + ROUNDING
+        weights = self._within(
+            weights, -ROUNDING, 1 + slack, "the probability {value} is outside [0, 1]"
+        )
+        weights = self.op("clip", weights, data=(0.0, _HUGE))
+        total = self._totals(weights, 1 - slack, 1 + slack, message)
+        return self._draw("categorical", self.op("div", weights, total))
+
+    def categorical_odds(self, odds: Node) -> Node:
+        odds = self._not_negative(odds, "each of the odds")
+        total = self._totals(odds, _TINY, _HUGE, "the odds sum to {value}")
+        return self._draw("categorical", self.op("div", odds, total))
+
+    def dirichlet(self, weights: Node) -> Node:
+        weights = self._not_negative(weights, "a weight of dirichlet")
+        message = "the weights of dirichlet sum to {value}"
+        total = self.builder.reduce("sum", weights)
+        total = self.builder.expand(total, (*total.shape, 1), (*total.shape, 1))
+        ok = self.builder.between(total, _TINY, _HUGE)
+        return self._draw("dirichlet", self.builder.require(weights, ok, message))
+
+    def uniform(self, low: Node, high: Node) -> Node:
+        return self._scaled(low, self._width(low, high), "uniform")
+
+    def triangular(self, low: Node, mode: Node, high: Node) -> Node:
+        width, share = self._peak(low, mode, high)
+        return self._scaled(low, width, "triangular", share)
+
+    def pert(self, low: Node, mode: Node, high: Node) -> Node:
+        width, share = self._peak(low, mode, high)
+        pull = self.op("mul", 4, share)
+        return self._scaled(low, width, "beta", self.op("add", 1, pull), self.op("sub", 5, pull))
+
+    def normal(self, mean: Node, sd: Node) -> Node:
+        return self._scaled(mean, self._not_negative(sd, "the standard deviation"), "normal")
+
+    def normal_interval(self, low: Node, high: Node) -> Node:
+        sd = self.op("div", self._width(low, high), 2 * _Z_95)
+        return self._scaled(self.op("div", self.op("add", low, high), 2), sd, "normal")
+
+    def lognormal(self, mu: Node, sigma: Node) -> Node:
+        return self.op("exp", self._scaled(mu, self._not_negative(sigma, "sigma"), "normal"))
+
+    def lognormal_interval(self, low: Node, high: Node) -> Node:
+        op = self.op
+        low = self._positive(low, "the low end of lognormal")
+        spread = op("log", op("add", 1, op("div", self._width(low, high), low)))
+        centre = op("add", op("log", low), op("div", spread, 2))
+        return op("exp", self._scaled(centre, op("div", spread, 2 * _Z_95), "normal"))
+
+    def beta(self, a: Node, b: Node) -> Node:
+        a, b = self._not_negative(a, "a of beta"), self._not_negative(b, "b of beta")
+        ok = self.op("gt", self.op("maximum", a, b), 0)
+        return self._draw("beta", self.builder.require(a, ok, "a and b of beta are both 0"), b)
+
+    def beta_moments(self, mean: Node, var: Node) -> Node:
+        op = self.op
+        mean = self._probability(mean, "the mean of beta")
+        var = self._not_negative(var, "the variance")
+        rest, varies = op("sub", 1, mean), op("gt", var, 0)
+        most = op("mul", mean, rest)
+        ok = op("or", op("not", varies), op("lt", var, most))
+        message = "the variance {value} of beta is not below mean * (1 - mean)"
+        var = self.builder.require(var, ok, message)
+        # Without variance the draw goes unused, but its parameters still have to be valid.
+        weight = op("where", varies, op("sub", op("div", most, op("or", var, 1)), 1), 1)
+        draw = self._draw("beta", op("mul", mean, weight), op("mul", rest, weight))
+        return self.builder.expand(op("where", varies, draw, mean), self.shape)
+
+    def gamma_rate(self, shape: Node, rate: Node) -> Node:
+        draw = self._draw("gamma", self._positive(shape, "the shape of gamma"))
+        return self.op("div", draw, self._positive(rate, "the rate"))
+
+    def gamma_scale(self, shape: Node, scale: Node) -> Node:
+        shape = self._positive(shape, "the shape of gamma")
+        return self._scaled(0, self._not_negative(scale, "the scale"), "gamma", shape)
+
+    def exponential_mean(self, mean: Node) -> Node:
+        return self._scaled(0, self._not_negative(mean, "the mean of exponential"), "exponential")
+
+    def exponential_rate(self, rate: Node) -> Node:
+        return self.op("div", self._draw("exponential"), self._positive(rate, "the rate"))
+
+
+# A parameter written with `=` must be given by keyword.
+_FORMS: dict[str, dict[str, Callable[..., Node]]] = {
+    "bernoulli": {"p": _Call.bernoulli},
+    "binomial": {"n, p": _Call.binomial},
+    "poisson": {"mean": _Call.poisson},
+    "categorical": {"table": _Call.categorical, "odds=": _Call.categorical_odds},
+    "dirichlet": {"table": _Call.dirichlet},
+    "uniform": {"low, high": _Call.uniform},
+    "triangular": {"low, mode, high": _Call.triangular},
+    "pert": {"low, mode, high": _Call.pert},
+    "normal": {"mean, sd": _Call.normal, "low=, high=": _Call.normal_interval},
+    "lognormal": {"mu, sigma": _Call.lognormal, "low=, high=": _Call.lognormal_interval},
+    "beta": {"a, b": _Call.beta, "mean=, var=": _Call.beta_moments},
+    "gamma": {"shape, rate=": _Call.gamma_rate, "shape, scale=": _Call.gamma_scale},
+    "exponential": {"mean=": _Call.exponential_mean, "rate=": _Call.exponential_rate},
+}
+
+
+def _match(
+    builder: Builder, name: str, args: Sequence[Value], keywords: dict[str, Value]
+) -> tuple[Callable[..., Node], list[Value]]:
+    """The form that a call has, and its parameters in order."""
+    known = ["size"]
+    for signature, form in _FORMS[name].items():
+        parameters = signature.split(", ")
+        rest = [parameter.rstrip("=") for parameter in parameters[len(args) :]]
+        by_position = sum(not parameter.endswith("=") for parameter in parameters)
+        if len(args) <= by_position and set(rest) == set(keywords):
+            return form, [*args, *(keywords[parameter] for parameter in rest)]
+        known += [parameter.rstrip("=") for parameter in parameters]
+    forms = " or ".join(f"{name}({signature})" for signature in _FORMS[name])
+    for keyword in keywords:
+        if keyword not in known:
+            hint = suggestion(keyword, known) or " A comparison is written ==."
+            raise builder.error(f"there is no parameter '{keyword}' in {forms}.{hint}")
+    raise builder.error(f"write {forms}")
+
+
+def distribution(
+    builder: Builder,
+    name: str,
+    args: Sequence[Value],
+    keywords: dict[str, Value],
+    size: int | None,
+    key: str,
+    layer: Layer,
+) -> Value:
+    """The value of one call. `key` is unique to the place where it is written."""
+    form, parameters = _match(builder, name, args, keywords)
+    over_level = name in ("categorical", "dirichlet")
+    rows = count()
+
+    def draw(*values: Regular) -> Value:
+        nodes, keys = aligned(builder, [numeric(builder, value) for value in values])
+        shape = tuple(map(max, zip(*(node.shape for node in nodes if node.shape), strict=True)))
+        if over_level and not shape:
+            raise builder.error(f"{name} needs a list or a mapping, not a single value")
+        if size is not None and len(shape) == over_level:
+            shape, keys = (size, *shape), (None, *keys)
+        elif size is not None and (shape[0] != size or len(shape) > 1 + over_level):
+            given = describe(max(values, key=lambda value: len(value.keys)))
+            raise builder.error(f"size={size} does not fit a parameter that is {given}")
+        builder.check_shape(shape)
+        row = next(rows)
+        node = form(_Call(builder, shape, f"{key}/{row}" if row else key, layer), *nodes)
+        if name != "categorical":
+            return Regular(node, keys)
+        if keys[-1] is None:
+            return Regular(node, keys[:-1], NUMBER)
+        codes = builder.constant(np.array([builder.labels.encode(label) for label in keys[-1]]))
+        return Regular(builder.index(codes, None, node), keys[:-1], kind_of(keys[-1]))
+
+    if name == "categorical":
+        parameters = [_padded(builder, parameters[0])]
+    return each(builder, draw, parameters)
+
+
+def _padded(builder: Builder, value: Value) -> Value:
+    """A selected row of chances, with 0 for what it omits: one draw then serves every row."""
+    if not isinstance(value, Uneven) or value.selector is None:
+        return value
+    rows = [_padded(builder, row) for row in value.rows]
+    vectors = [row for row in rows if isinstance(row, Regular) and len(row.keys) == 1]
+    if len(vectors) < len(rows) or len({row.keys[0] is None for row in vectors}) > 1:
+        return value
+    own = [row.keys[0] or range(row.node.shape[0]) for row in vectors]
+    keys = tuple(dict.fromkeys(key for level in own for key in level))
+    builder.check_shape((len(rows), len(keys)))
+    level = None if vectors[0].keys[0] is None else keys
+    zero = Regular(builder.constant(0))
+    full = []
+    with builder.branch():
+        for row, row_keys in zip(vectors, own, strict=True):
+            entries = dict(zip(row_keys, rows_of(builder, row), strict=True))
+            full.append(table(builder, level, [entries.get(key, zero) for key in keys]))
+    return selected(builder, value.level, full, value.selector)

@@ -1,0 +1,120 @@
+"""Operators and the functions that are not distributions, on scalars and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import ceil, isfinite
+
+import numpy as np
+
+from .builder import Builder
+from .limits import MAX_ENTRIES
+from .parser import MATHEMATICS
+from .tables import aligned, can_align, each, selected
+from .values import NUMBER, Regular, Value, either, numeric
+
+
+def arithmetic(builder: Builder, op: str, *operands: Value) -> Value:
+    """An entrywise operation on numbers."""
+
+    def compute(*values: Regular) -> Value:
+        nodes, keys = aligned(builder, [numeric(builder, value) for value in values])
+        return Regular(nodes[0] if op == "plus" else builder.entrywise(op, *nodes), keys)
+
+    return each(builder, compute, operands)
+
+
+def logic(builder: Builder, op: str, left: Value, right: Value) -> Value:
+    """`and` or `or`, whose value is one of its operands."""
+
+    def compute(a: Regular, b: Regular) -> Value:
+        a = numeric(builder, a)
+        with builder.branch():
+            nodes, keys = aligned(builder, [a, b])
+        return Regular(builder.entrywise(op, *nodes), keys, either([NUMBER, b.kind]))
+
+    return each(builder, compute, [left, right])
+
+
+def choice(builder: Builder, condition: Value, then: Value, otherwise: Value) -> Value:
+    """`then if condition else otherwise`, entrywise if the condition is a table."""
+
+    def compute(test: Regular, a: Regular, b: Regular) -> Value:
+        test = numeric(builder, test)
+        with builder.branch():
+            nodes, keys = aligned(builder, [test, a, b])
+        return Regular(builder.entrywise("where", *nodes), keys, either([a.kind, b.kind]))
+
+    fit = (
+        isinstance(then, Regular) and isinstance(otherwise, Regular) and can_align(then, otherwise)
+    )
+    if isinstance(condition, Regular) and not condition.keys and not fit:
+        selector = builder.entrywise("ne", numeric(builder, condition).node, 0)
+        return selected(builder, None, [otherwise, then], selector)
+    return each(builder, compute, [condition, then, otherwise])
+
+
+def call(builder: Builder, name: str, args: Sequence[Value]) -> Value:
+    """The value of a function."""
+    if name in ("min", "max") and len(args) > 1:
+        result = args[0]
+        for arg in args[1:]:
+            result = arithmetic(builder, f"{name}imum", result, arg)
+        return result
+    if name == "clip":
+        if len(args) != 3:
+            raise builder.error("write clip(value, low, high)")
+        raised = arithmetic(builder, "maximum", args[0], args[1])
+        return arithmetic(builder, "minimum", raised, args[2])
+    if name == "arange":
+        return _arange(builder, args)
+    if len(args) != 1:
+        hint = "" if name in MATHEMATICS else f"; a list is written {name}([a, b])"
+        raise builder.error(f"{name} takes one argument, not {len(args)}{hint}")
+    if name in MATHEMATICS:
+        return arithmetic(builder, name, args[0])
+    return each(builder, lambda value: _reduced(builder, name, value), args)
+
+
+def _reduced(builder: Builder, name: str, value: Regular) -> Value:
+    if not value.keys:
+        raise builder.error(f"{name} of one argument needs a list or a mapping, not a single value")
+    node = builder.reduce("sum" if name == "mean" else name, numeric(builder, value).node)
+    if name == "mean":
+        node = builder.entrywise("div", node, value.node.shape[-1])
+    return Regular(node, value.keys[:-1])
+
+
+def fixed_number(builder: Builder, value: Value, what: str) -> float:
+    """A number that sets a shape, and so has to be known before play."""
+    if isinstance(value, Regular) and not value.keys:
+        number = builder.fixed_value(numeric(builder, value).node)
+        if number is not None and isfinite(number):
+            return float(number)
+    raise builder.error(
+        f"{what} must be one constant number: it cannot depend on a decision or on a draw"
+    )
+
+
+def vector_size(builder: Builder, value: Value) -> int:
+    """The value of `size=`."""
+    size = fixed_number(builder, value, "size")
+    if abs(size - round(size)) > 1e-9 or not 1 <= round(size) <= MAX_ENTRIES:
+        raise builder.error(f"size must be a whole number from 1 to {MAX_ENTRIES:,}, not {size:g}")
+    return round(size)
+
+
+def _arange(builder: Builder, args: Sequence[Value]) -> Value:
+    if not 1 <= len(args) <= 3:
+        raise builder.error("write arange(stop), arange(start, stop) or arange(start, stop, step)")
+    numbers = [fixed_number(builder, arg, "an argument of arange") for arg in args]
+    start, stop, step = [0.0, numbers[0], 1.0] if len(args) == 1 else [*numbers, 1.0][:3]
+    if step == 0:
+        raise builder.error("the step of arange is 0")
+    # Rounding must not let the excluded end in, as it would for arange(1, 1.3, 0.1).
+    steps = (stop - start) / step - 1e-9
+    if steps <= 0:
+        raise builder.error("this arange is empty")
+    if steps > MAX_ENTRIES:
+        raise builder.error(f"this arange is over the limit of {MAX_ENTRIES:,} entries")
+    return Regular(builder.constant(start + step * np.arange(ceil(steps))), (None,))

@@ -1,0 +1,275 @@
+"""What each name means in each view: `variables`, then `believes`, `perturb` and `uncertain`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from .beliefs import believed_choice
+from .builder import CHANCE, Builder
+from .checks import place
+from .compiler import Compiler, located
+from .errors import ModelError, Source, suggestion
+from .game import Definition, Game, Table
+from .graph import Layer
+from .tables import alike, flattened, reordered
+from .tokens import canonical
+from .values import NUMBER, Regular, Value, describe, kind_of
+
+_LONGEST_CYCLE_SHOWN = 12
+
+
+class Scope(NamedTuple):
+    """The layers in force. `his` without `believes` is the layer below a belief.
+
+    `marked` says whether seen variables have their `seen` nodes. Judgments and utilities go
+    without them, as they are settled before anything is seen.
+    """
+
+    his: bool = False
+    believes: bool = False
+    perturb: bool = False
+    uncertain: bool = False
+    marked: bool = True
+
+
+HERS = Scope()
+
+
+class _Slot(NamedTuple):
+    """A name in a scope. `original` asks for its definition in `variables`, even if replaced."""
+
+    name: str
+    scope: Scope
+    original: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A definition and the names it uses, as they are declared."""
+
+    definition: Definition
+    source: Source
+    layer: Layer
+    key: str
+    uses: tuple[str, ...]
+
+
+class Resolver:
+    """Compiles each name once for each set of values that its definition uses."""
+
+    def __init__(self, game: Game, builder: Builder) -> None:
+        self.game = game
+        self.builder = builder
+        self.compiler = Compiler(builder)
+        self.decisions = {decision.name: decision for decision in game.decisions}
+        self.bits = {name: CHANCE << position for position, name in enumerate(self.decisions, 1)}
+        self._declared = {canonical(name): name for name in (*self.decisions, *game.variables)}
+        self._seen = {name for d in game.decisions for name in d.sees if name in game.variables}
+        self._values: dict[_Slot, Value] = {}
+        self._compiled: dict[Hashable, Value] = {}
+        self._influences: dict[Value, int] = {}
+        self.choices = {name: self._choice(name) for name in self.decisions}
+        him = game.agents[-1]
+        self.layers: dict[Layer, dict[str, Entry]] = {
+            "variables": self._entries("variables", game.variables, "variables"),
+            "believes": self._entries("believes", him.believes, "agents", him.name, "believes"),
+            "uncertain": self._entries("uncertain", him.uncertain, "agents", him.name, "uncertain"),
+        }
+        written = "perturb" if him.perturb else "uncertain"
+        classes = him.perturb or him.uncertain
+        self.layers["perturb"] = self._entries("perturb", classes, "agents", him.name, written)
+
+    def _choice(self, name: str) -> Regular:
+        decision = self.decisions[name]
+        source = place(self.game, decision.source, "decisions", name)
+        self.builder.source = replace(source, name=name)
+        for option in decision.options or ():
+            self.builder.labels.encode(option)
+        shape = () if decision.size is None else (int(decision.size),)
+        node = self.builder.node("decision", (), shape, name, self.bits[name])
+        return Regular(node, (None,) * len(shape), kind_of(decision.options or (0,), decision))
+
+    def _entries(
+        self, layer: Layer, definitions: Mapping[str, Definition], *path: str
+    ) -> dict[str, Entry]:
+        return {
+            name: self.entry(
+                definition,
+                replace(self.game.place(*path, name), name=name),
+                f"{layer}.{name}",
+                layer,
+            )
+            for name, definition in definitions.items()
+        }
+
+    def entry(
+        self,
+        definition: Definition,
+        source: Source,
+        key: str,
+        layer: Layer = "variables",
+        given: Collection[str] = (),
+    ) -> Entry:
+        """A definition whose names are all known. Those in `given` are the caller's to supply."""
+        uses: dict[str, None] = {}
+        for expression, where in self.compiler.formulas(definition, source):
+            for name in expression.names:
+                if name in given:
+                    continue
+                if name in self._declared:
+                    uses[self._declared[name]] = None
+                elif name != "pi":
+                    bare = expression.term.form == "name" and isinstance(definition, Table)
+                    self.builder.source = where
+                    raise self.builder.error(
+                        f"unknown name '{name}'.{self._hint(name, bare, given)}"
+                    )
+        return Entry(definition, located(definition, source), layer, key, tuple(uses))
+
+    def _hint(self, name: str, bare: bool, given: Collection[str]) -> str:
+        quoting = f" A label needs quotes: '{name}', or \"'{name}'\" if it is the whole formula."
+        if name.lower() in ("true", "false"):
+            return f" Write {name.capitalize()}."
+        if name == "payoff":
+            return " Only a 'utility' can use the payoff."
+        if name == "e":
+            return " Euler's number is exp(1)."
+        labels = {option for d in self.game.decisions for option in d.options or ()}
+        for definition in self.game.variables.values():
+            if isinstance(definition, Table):
+                labels.update(definition.keys or ())
+        if name in labels:
+            return quoting
+        near = suggestion(name, [*self._declared, *given, "pi"])
+        return near + quoting if bare or not near else near
+
+    def influences(self, value: Value) -> int:
+        """The bits of the decisions and the chance that a value depends on."""
+        if value not in self._influences:
+            self._influences[value] = self.builder.influences(flattened(self.builder, value))
+        return self._influences[value]
+
+    def value(self, name: str, scope: Scope) -> Value:
+        """The value of a name. The search keeps its own stack, since a chain may be long."""
+        root = _Slot(name, scope)
+        pending = [root]
+        path: dict[_Slot, tuple[Entry, list[_Slot]]] = {}
+        while pending:
+            slot = pending[-1]
+            if slot in self._values:
+                pending.pop()
+            elif slot in path:
+                entry, needs = path.pop(slot)
+                self._values[slot] = self._finish(slot, entry, [self._values[n] for n in needs])
+            elif (found := self._definition(slot)) is None:
+                self._values[slot] = self.choices[slot.name]
+            else:
+                needs = [self._meaning(used, slot, found.layer) for used in found.uses]
+                path[slot] = found, needs
+                for need in needs:
+                    if need in path:
+                        raise self._cycle(path, need)
+                pending += reversed(needs)
+        return self._values[root]
+
+    def evaluate(
+        self, entry: Entry, scope: Scope, given: Mapping[str, Value] | None = None
+    ) -> Value:
+        """The value of a definition that has no name of its own, such as a payoff."""
+        values = [self.value(name, scope) for name in entry.uses]
+        return self._compile(entry, values, given or {})
+
+    def _definition(self, slot: _Slot) -> Entry | None:
+        if not slot.original:
+            for layer in ("uncertain", "perturb", "believes"):
+                if getattr(slot.scope, layer) and slot.name in self.layers[layer]:
+                    return self.layers[layer][slot.name]
+        return self.layers["variables"].get(slot.name)
+
+    def _meaning(self, used: str, slot: _Slot, layer: Layer) -> _Slot:
+        """Where to look for a name that the slot's definition uses."""
+        scope, own = slot.scope, used == slot.name
+        if layer == "uncertain":
+            return _Slot(used, Scope(True, True, scope.perturb, not own, marked=False))
+        if layer == "perturb":
+            return _Slot(used, Scope(True, True, not own, False, marked=False))
+        if layer == "believes" and own:
+            if used in self.decisions:
+                self.builder.source = self.layers[layer][used].source
+                raise self.builder.error("a belief about a decision cannot use that decision")
+            return _Slot(used, scope._replace(believes=False), original=True)
+        if scope.his and not scope.believes and self.influences(self.value(used, HERS)):
+            # Parameters have a value in each layer, but an event happens only once in his world.
+            return _Slot(used, scope._replace(believes=True))
+        return _Slot(used, scope)
+
+    def _cycle(self, path: Mapping[_Slot, tuple[Entry, list[_Slot]]], start: _Slot) -> ModelError:
+        slots = list(path)
+        slots = slots[slots.index(start) :]
+        names = [slot.name for slot in slots]
+        if len(names) > _LONGEST_CYCLE_SHOWN:
+            names[_LONGEST_CYCLE_SHOWN - 2 : -1] = ["..."]
+        entries = [path[slot][0] for slot in slots]
+        culprit = next((entry for entry in entries if entry.layer != "variables"), entries[0])
+        cycle = " -> ".join([*names, start.name])
+        return ModelError(f"the definitions form a cycle: {cycle}", culprit.source)
+
+    def _compile(self, entry: Entry, values: list[Value], given: Mapping[str, Value]) -> Value:
+        key = (entry, *values)
+        if key not in self._compiled:
+            names = {**dict(zip(map(canonical, entry.uses), values, strict=True)), **given}
+            self._compiled[key] = self.compiler.compile(
+                entry.definition, entry.source, names, entry.layer, entry.key
+            )
+        self.builder.source = entry.source
+        return self._compiled[key]
+
+    def _finish(self, slot: _Slot, entry: Entry, values: list[Value]) -> Value:
+        self.builder.source = entry.source
+        if entry.layer in ("perturb", "uncertain"):
+            self.check_fixed(entry, values, "an entry of 'uncertain' or 'perturb'")
+        value = self._compile(entry, values, {})
+        name, scope = slot.name, slot.scope
+        marked = name in self._seen and scope.marked and scope.his == scope.believes
+        if not marked and name not in self.decisions:
+            return value
+        key = (name, entry, value)
+        if key not in self._compiled:
+            self._compiled[key] = self._marked(name, value, scope)
+        return self._compiled[key]
+
+    def check_fixed(self, entry: Entry, values: list[Value], what: str) -> None:
+        """Refuses a definition that uses a decision or a chance variable."""
+        for name, value in zip(entry.uses, values, strict=True):
+            influences = self.influences(value)
+            if influences:
+                decision = next((d for d, bit in self.bits.items() if bit & influences), None)
+                if name in self.decisions:
+                    reason = "is a decision"
+                else:
+                    reason = f"depends on the decision '{decision}'" if decision else "is chance"
+                self.builder.source = entry.source
+                raise self.builder.error(
+                    f"{what} cannot depend on decisions or on chance, but '{name}' {reason}"
+                )
+
+    def _marked(self, name: str, value: Value, scope: Scope) -> Value:
+        builder = self.builder
+        if name in self.decisions:
+            decision = self.decisions[name]
+            node = believed_choice(builder, decision, value)
+            kind = kind_of(decision.options) if decision.options else NUMBER
+            node = builder.node("seen", (node,), node.shape, name, self.bits[name])
+            return Regular(node, self.choices[name].keys, kind)
+        if not isinstance(value, Regular):
+            raise builder.error("a decision sees this variable, so its rows must all be alike")
+        hers = self.value(name, HERS) if scope.his else value
+        if not (isinstance(hers, Regular) and alike(value, hers)):
+            raise builder.error(
+                f"a decision sees this variable, so it must stay {describe(hers)}, "
+                f"but it is {describe(value)}"
+            )
+        node = reordered(builder, value, hers.keys)
+        return Regular(builder.node("seen", (node,), node.shape, name), hers.keys, value.kind)

@@ -1,0 +1,28 @@
+"""How large a model may be. Each limit is far above real use and keeps a refusal quick."""
+
+MAX_EXPRESSION_LENGTH = 50_000
+"""Characters in one formula."""
+
+MAX_NESTING = 64
+"""Levels of brackets, calls and operators in one formula. A long sum is one level."""
+
+MAX_TABLE_DEPTH = 16
+"""Levels of one table."""
+
+MAX_ENTRIES = 2_000_000
+"""Entries of one table or vector, whether written, made by `size=` or `arange`, or computed."""
+
+MAX_UNEVEN_ROWS = 20_000
+"""Rows of a table whose rows differ in labels or length; each is compiled on its own."""
+
+MAX_DECISION_SIZE = 10_000
+"""Entries of a vector decision."""
+
+MAX_OPERATIONS = 400_000
+"""Operations in all the formulas of a model, over all its views."""
+
+MAX_TOTAL_ENTRIES = 40_000_000
+"""Entries of all the constant tables of a model, intermediate results included."""
+
+MAX_NUMBER = 1e300
+"""The size of a written number. The floats beyond it stand for labels."""
