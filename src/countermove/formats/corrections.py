@@ -58,6 +58,7 @@ def advice(
 def _corrected(typed: str, in_flow: bool) -> str:
     typed = typed.translate(_STRAIGHT)
     body = "".join(piece for piece in _PIECE.findall(typed) if not piece[1:].startswith("#"))
+    body = body.rstrip()
     comment = typed[len(body) :]
     if in_flow:
         return _entries(body, 0) + comment

@@ -2,14 +2,17 @@
 
 MB = 2**20
 
-MODEL_BYTES = 4 * MB
+MODEL_BYTES = 2 * MB
 TABLE_BYTES = 32 * MB
 DIAGRAM_BYTES = 16 * MB
-UNPACKED_BYTES = 128 * MB  # all parts of a workbook together
+UNPACKED_BYTES = 64 * MB  # all parts of a workbook together
 
 NESTING = 32
 ALIASED = 100_000  # values that aliases may repeat, in all
 ENTRIES = 1_000_000  # numbers that a model may take from table files or a diagram
-CELLS = 5_000_000  # of one sheet or CSV file, empty ones included
+CELLS = 5_000_000  # of a workbook, counting the empty ones between its used cells
+HEADER_ROW = 200  # the last row in which a header is looked for
+LEVELS = 24  # key columns of a table, or parents of a diagram's node
 ELEMENTS = 500_000  # of an XML diagram
+NODES = 2_000  # of a diagram
 TREE_NODES = 200_000  # of an exported game tree

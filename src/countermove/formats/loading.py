@@ -10,7 +10,19 @@ from ..model.errors import ModelError, Source, suggestion
 from ..model.game import Game
 from . import examples, limits
 from .reader import loads
-from .text import decode, read_bytes
+from .text import decode, read_bytes, similar_file
+
+_XML = (".xml", ".bifxml", ".xmlbif", ".xdsl")
+_NOT_READ = {
+    (".csv", ".tsv", ".xlsx"): "This is a table. A model uses it as '{file: ..., value: ...}'.",
+    (".efg", ".nfg"): "Gambit's files are not read.",
+    (
+        ".bif",
+        ".dsl",
+        ".net",
+        ".dne",
+    ): "This format is not read. Save the diagram as BIFXML or XDSL.",
+}
 
 
 def load(model: str | os.PathLike[str], *, adversary: Sequence[str] = ()) -> Game:
@@ -22,24 +34,23 @@ def load(model: str | os.PathLike[str], *, adversary: Sequence[str] = ()) -> Gam
     path = Path(name)
     if name in examples.names() and not os.path.isfile(path):
         text = examples.text(name)
+    elif not os.path.lexists(path):
+        hint = similar_file(path, (".yaml", ".yml", ".json", *_XML))
+        hint = hint or suggestion(path.stem, examples.names())
+        hint = hint or " 'countermove example' lists the examples."
+        raise ModelError(f"There is no file or example '{name}'.{hint}")
     else:
-        if not os.path.lexists(path):
-            raise _not_found(path)
         data = read_bytes(path, limits.DIAGRAM_BYTES, Source())
+        start = data[:1000].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")
+        if start.startswith(b"<") or path.suffix.lower() in _XML:
+            from .diagrams import read_diagram
+
+            return read_diagram(data, name, adversary)
+        for suffixes, cause in _NOT_READ.items():
+            if path.suffix.lower() in suffixes:
+                raise ModelError(cause, Source(name))
         text = decode(data, name)
     if adversary:
         cause = "--adversary is for BIFXML and XDSL files. This model names its own agents."
         raise ModelError(cause, Source(name))
     return loads(text, name, folder=path.parent)
-
-
-def _not_found(path: Path) -> ModelError:
-    try:
-        beside = [str(path.with_name(name)) for name in os.listdir(path.parent)]
-    except (OSError, ValueError):
-        beside = []
-    models = [name for name in beside if name.endswith((".yaml", ".yml", ".json", "xml", ".xdsl"))]
-    near = suggestion(path.name, [Path(name).name for name in models])
-    hint = near or suggestion(path.stem, examples.names())
-    hint = hint or " 'countermove example' lists the examples."
-    return ModelError(f"There is no file or example '{path}'.{hint}")

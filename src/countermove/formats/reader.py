@@ -10,7 +10,7 @@ from typing import Any
 from ..model.errors import ModelError, Source
 from ..model.game import Agent, Decision, Definition, Formula, Game
 from . import limits
-from .text import tidy
+from .text import tidy, unfenced
 from .tree import Item, parse
 from .values import Values
 
@@ -21,6 +21,7 @@ LAYERS = ("believes", "uncertain", "perturb")
 AGENT_KEYS = ("payoff", "utility", "unit", *LAYERS)
 
 _JSON = re.compile(r'\s*\{\s*"')
+_JSON_COMMENT = re.compile(r"^[ \t]*//.*", re.MULTILINE)
 
 
 def loads(text: str, name: str = "<model>", *, folder: str | os.PathLike[str] = ".") -> Game:
@@ -32,8 +33,10 @@ def loads(text: str, name: str = "<model>", *, folder: str | os.PathLike[str] = 
         cause = f"The model is larger than the limit of {limits.MODEL_BYTES // limits.MB} MB."
         raise ModelError(f"{cause} Move its large tables to CSV files.", Source(name))
     text = tidy(text)
-    values = Values(name, Path(folder), json=_JSON.match(text) is not None)
-    return _Reader(values).game(parse(text, name), text)
+    body = unfenced(text)
+    uncommented = _JSON_COMMENT.sub("", body)
+    values = Values(name, Path(folder), json=_JSON.match(uncommented) is not None)
+    return _Reader(values).game(parse(uncommented if values.json else body, name), text)
 
 
 class _Reader:
@@ -108,7 +111,7 @@ class _Reader:
             seen = sees.children if sees.kind == "list" else [sees]
             read["sees"] = tuple(self.values.text(one, "sees", "a list of names") for one in seen)
         if "allowed" in fields:
-            condition = self.values.text(fields["allowed"], "allowed", "a condition").strip()
+            condition = self.values.text(fields["allowed"], "allowed", "a condition")
             read["allowed"] = Formula(condition, self.values.source(fields["allowed"], "allowed"))
         agent = self.values.text(fields["agent"], "agent", "an agent's name")
         unit = self._optional_text(fields, "unit")
@@ -155,7 +158,7 @@ class _Reader:
     def _optional_text(self, fields: dict[str, Item], key: str) -> str | None:
         if key not in fields or fields[key].empty:
             return None
-        return self.values.text(fields[key], key).strip()
+        return self.values.text(fields[key], key)
 
     @staticmethod
     def _require(

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 import unicodedata
 from pathlib import Path
 
-from ..model.errors import ModelError, Source
+from ..model.errors import ModelError, Source, suggestion
 from .limits import MB
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -20,6 +21,7 @@ _MARKS = (
 )
 # Western words rarely have four accented letters in a row; other scripts misread always do.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _SPACES = re.compile("[\u00a0\u2007\u2009\u202f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060]")
 
@@ -35,6 +37,20 @@ def read_bytes(path: Path, limit: int, source: Source) -> bytes:
     if len(data) > limit:
         raise ModelError(f"'{path}' is larger than the limit of {limit // MB} MB.", source)
     return data
+
+
+def similar_file(path: Path, suffixes: tuple[str, ...]) -> str:
+    """A sentence offering a file beside the missing `path`, or nothing if none is like it."""
+    try:
+        beside = os.listdir(path.parent)
+    except (OSError, ValueError):
+        return ""
+    # Stems are compared, since a shared suffix makes any two short names look alike.
+    files = {Path(name).stem: name for name in sorted(beside) if name.lower().endswith(suffixes)}
+    hint = suggestion(path.stem, files)
+    return next(
+        (suggestion(name, [name]) for stem, name in files.items() if f"'{stem}'" in hint), ""
+    )
 
 
 def decode(
@@ -62,9 +78,19 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", _SPACES.sub(" ", text)))
 
 
+def unfenced(text: str) -> str:
+    """Text without the Markdown fence that it was copied with. Its lines keep their numbers."""
+    return _FENCE.sub("", text) if text.lstrip().startswith("```") else text
+
+
 def shorten(text: str, length: int = 60) -> str:
     """A user's text, cut to fit in a message."""
     return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def number_text(number: float) -> str:
+    """The shortest text that reads back as this number, with no point if it is whole."""
+    return repr(float(number) + 0.0).removesuffix(".0")
 
 
 def _marked(data: bytes) -> str | None:

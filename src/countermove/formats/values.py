@@ -65,14 +65,14 @@ class Values:
         return self.error(f"'{name}' needs {what}, not {found}.", item, name)
 
     def text(self, item: Item, name: str, what: str = "text") -> str:
-        """A scalar as it was typed."""
+        """A scalar as it was typed, without spaces around it."""
         if item.kind != "scalar" or item.empty:
             raise self.expected(what, item, name)
-        return item.text
+        return item.text.strip()
 
     def number(self, item: Item, name: str) -> float:
         """A finite number, quoted or not."""
-        number = self._number(self.text(item, name, "a number").strip(), item, name)
+        number = self._number(self.text(item, name, "a number"), item, name)
         if number is None:
             raise self.expected("a number", item, name)
         return number
@@ -83,7 +83,7 @@ class Values:
             raise self.error(f"To use {item.text} as a label, write '{item.text}'.", item, name)
         text = self.text(item, name, "a number or a label")
         if item.quoted and not (self.json and is_json_number(text)):
-            return text
+            return item.text
         number = self._number(text, item, name)
         return text if number is None else number
 
@@ -112,8 +112,8 @@ class Values:
     def definition(self, item: Item, name: str) -> Definition:
         """A number, a formula or a table."""
         if item.kind == "scalar":
-            text = self.text(item, name, "a number, a formula or a table").strip()
-            number = None if item.quoted else self._number(text, item, name)
+            text = self.text(item, name, "a number, a formula or a table")
+            number = self._number(text, item, name)
             return Formula(text, self.source(item, name)) if number is None else number
         if not item.children:
             raise self.error(f"A table in '{name}' is empty.", item, name)
