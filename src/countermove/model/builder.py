@@ -21,6 +21,8 @@ Shape = tuple[int, ...]
 CHANCE = 1
 """The bit of `Builder.influences` for chance. Each decision has one of the higher bits."""
 
+_FOLDED = PURE - {"seen"}
+
 # The operand that leaves the other unchanged, on the left and on the right.
 _NEUTRAL = {"add": (0, 0), "mul": (1, 1), "sub": (None, 0), "div": (None, 1), "pow": (None, 1)}
 
@@ -70,14 +72,17 @@ class Builder:
         if depth > MAX_TABLE_DEPTH:
             raise self.error(f"a table is nested more than {MAX_TABLE_DEPTH} levels deep")
 
+    def _keep(self, array: Array) -> None:
+        self._entries += array.size
+        if self._entries > MAX_TOTAL_ENTRIES:
+            raise self.error(f"the model's tables have over {MAX_TOTAL_ENTRIES:,} entries")
+
     def constant(self, value: Any) -> Node:
         array = np.asarray(value, dtype=float)
         content = array.tobytes()
         if array.ndim:
             self.check_shape(array.shape)
-            self._entries += array.size
-            if self._entries > MAX_TOTAL_ENTRIES:
-                raise self.error(f"the model's tables have over {MAX_TOTAL_ENTRIES:,} entries")
+            self._keep(array)
             content = blake2b(content).digest()
         key = (content, array.shape, self.source)
         node = self._nodes.get(key)
@@ -90,18 +95,14 @@ class Builder:
         self, op: str, args: tuple[Node, ...], shape: Shape, data: Any = None, influence: int = 0
     ) -> Node:
         """The node for an operation, or a constant if its value is already known."""
-        self._operations += 1
+        self._operations += 1 + len(args) // 8
         if self._operations > MAX_OPERATIONS:
             raise self.error(f"the model needs more than {MAX_OPERATIONS:,} operations")
         if shape:
             self.check_shape(shape)
         node = Node(op, args, shape, data, self.source)
         fault = None
-        if (
-            op in PURE
-            and op != "seen"
-            and all(a.op == "constant" or a in self._faults for a in args)
-        ):
+        if op in _FOLDED and all(arg.op == "constant" or arg in self._faults for arg in args):
             values = [a.data if a.op == "constant" else self._faults[a][0] for a in args]
             result = apply(node, values)
             if np.isfinite(result).all() if shape else isfinite(result):
@@ -110,12 +111,13 @@ class Builder:
             fault = result, inherited or explain(node, values, self.labels)
             if not self.conditional:
                 raise self.error(fault[1])
+            self._keep(result)
         # The source is part of a node's identity, so that a fault blames the right variable.
         node = self._nodes.setdefault((op, args, shape, data, self.source), node)
         if fault:
             self._faults[node] = fault
         for arg in args:
-            influence |= self.influences(arg)
+            influence |= self._influences.get(arg, 0)
         if influence:
             self._influences[node] = influence
         return node

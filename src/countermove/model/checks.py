@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from itertools import pairwise
 from math import isclose
@@ -10,8 +9,8 @@ from math import isclose
 from .errors import ModelError, Source, suggestion
 from .faults import show
 from .game import Decision, Game
-from .limits import MAX_DECISION_SIZE, MAX_NUMBER
-from .tokens import RESERVED, canonical, tokenize
+from .limits import MAX_DECISION_SIZE, MAX_DECISIONS, MAX_NUMBER
+from .tokens import RESERVED, canonical, is_name
 
 LAYERS = ("believes", "perturb", "uncertain")
 
@@ -27,6 +26,8 @@ def check_structure(game: Game) -> None:
     _check_agents(game)
     if not game.decisions:
         raise ModelError("a model needs at least one decision", game.place("decisions"))
+    if len(game.decisions) > MAX_DECISIONS:
+        raise ModelError(f"a model has at most {MAX_DECISIONS} decisions", game.place("decisions"))
     _check_names(game)
     for decision in game.decisions:
         _check_decision(game, decision)
@@ -58,8 +59,9 @@ def _check_names(game: Game) -> None:
         if name in RESERVED:
             cause = f"'{name}' is a word of the formula language; choose another name"
             raise ModelError(cause, source)
-        if not name.isidentifier() or not (name.isascii() or len(tokenize(name)) == 1):
-            usable = re.sub(r"^(?=\d)|\W+", "_", name.strip()) or "x"
+        if not is_name(name):
+            usable = "".join(c if is_name(f"_{c}") else "_" for c in name.strip())
+            usable = usable if is_name(usable) else f"x{usable}"
             raise ModelError(
                 f"'{name}' cannot be used in a formula. A name has letters, digits and "
                 f"underscores, and does not start with a digit: write '{usable}'",

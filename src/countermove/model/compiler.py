@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
-from math import floor, pi
+from math import pi
 
 import numpy as np
 
 from . import functions
 from .builder import Builder
 from .distributions import distribution
-from .errors import ModelError, Source, suggestion
-from .faults import absent, listing, show
-from .game import Decision, Definition, Formula, Key, Table
-from .graph import Layer
+from .errors import ModelError, Source
+from .faults import absent
+from .fit import check_options, never_equal, never_found
+from .game import Definition, Formula, Table
+from .graph import Array, Layer
 from .limits import MAX_NUMBER
 from .operations import locate
 from .parser import DISTRIBUTIONS, Expression, Term, parse
 from .tables import aligned, check_level, each, indexed, selected, table
-from .values import Kind, Level, Regular, Uneven, Value, either, numeric
-
-_MOST_OPTIONS_CHECKED = 10_000
+from .values import Kind, Level, Regular, Uneven, Value, numeric
 
 
 def located(definition: Definition, owner: Source) -> Source:
@@ -107,7 +107,7 @@ class Compiler:
         builder.source = source
         return table(builder, level, rows)
 
-    def _check_numbers(self, numbers: object) -> np.ndarray:
+    def _check_numbers(self, numbers: object) -> Array:
         try:
             array = np.array(numbers, dtype=float)
         except OverflowError:
@@ -185,7 +185,7 @@ class Compiler:
             a, b = b, a
         # A constant label is a setting, which another run may change to the one compared with.
         if (a.kind.labels or b.kind.labels) and a.node.op != "constant":
-            self._doubt(term, _never_equal(a.kind, b.kind))
+            self._doubt(term, never_equal(a.kind, b.kind))
         nodes, keys = aligned(self.builder, [a, b])
         return Regular(self.builder.entrywise(op, *nodes), keys)
 
@@ -212,24 +212,17 @@ class Compiler:
             condition, value = open_cases.pop()
             with self.builder.branch(bool(open_cases)):
                 result = functions.choice(self.builder, condition, value, result)
-        return self._with_labels_of(unused, result)
+        return self._widened(result, unused)
 
-    def _with_labels_of(self, unused: Sequence[Term], value: Value) -> Value:
-        """Formulas may still mention the labels of a branch that a constant has switched off."""
-        if not isinstance(value, Regular):
-            return value
-        kinds = []
+    def _widened(self, value: Value, unused: Sequence[Term]) -> Value:
+        """The value with the type it would have if no constant had switched these branches off,
+        so that the formulas downstream work whichever way the constant is set."""
         doubts, self._doubts = self._doubts, {}
         for term in unused:
-            try:
-                with self.builder.branch():
-                    other = self._term(term)
-            except ModelError:
-                continue
-            if isinstance(other, Regular) and (other.kind.labels or value.kind.labels):
-                kinds.append(other.kind)
+            with suppress(ModelError), self.builder.branch():
+                value = functions.widened(self.builder, value, self._term(term))
         self._doubts = doubts
-        return Regular(value.node, value.keys, either([value.kind, *kinds])) if kinds else value
+        return value
 
     def _index(self, term: Term, whole: Value, key: Value) -> Value:
         builder = self.builder
@@ -257,23 +250,9 @@ class Compiler:
         return selected(builder, whole.level, whole.rows, key.node)
 
     def _check_key(self, term: Term, level: Level, length: int, key: Regular) -> None:
-        builder, kind = self.builder, key.kind
-        decision = kind.decision
-        if decision and decision.allowed is None and not builder.conditional:
-            options = _some_options(decision)
-            codes = np.array([builder.labels.encode(option) for option in options])
-            _, found = locate(builder.lookup(level), length, codes)
-            if not found.all():
-                option = options[int(np.argmin(found))]
-                cause = absent(option, level, length)
-                raise builder.error(f"'{decision.name}' can be {show(option)}, but {cause}")
-        if not kind.number:
-            fits = level is not None and not set(kind.labels).isdisjoint(level)
-            self._doubt(term, None if fits else absent(kind.labels[0], level, length))
-        elif not kind.labels and level is not None:
-            fits = not all(isinstance(label, str) for label in level)
-            cause = f"a mapping over ({listing(level)}) is indexed by a number, not by a label"
-            self._doubt(term, None if fits else cause)
+        if key.kind.decision:
+            check_options(self.builder, key.kind.decision, level, length)
+        self._doubt(term, never_found(key.kind, level, length))
 
     def _call(self, term: Term) -> Value:
         builder = self.builder
@@ -292,24 +271,3 @@ class Compiler:
         size = functions.vector_size(builder, keywords.pop("size")) if "size" in keywords else None
         key = f"{self._key}#{ordinal}"
         return distribution(builder, name, args, keywords, size, key, self._layer)
-
-
-def _never_equal(a: Kind, b: Kind) -> str | None:
-    """Why values of two kinds cannot be equal, or None if they can."""
-    if (a.number and b.number) or not set(a.labels).isdisjoint(b.labels):
-        return None
-    subject = f"'{a.decision.name}'" if a.decision else "the value compared"
-    own = f"one of {listing(a.labels)}" if a.labels else "a number"
-    if not b.labels:
-        return f"{subject} is never a number; it is {own}"
-    hint = suggestion(b.labels[0], a.labels)
-    return f"{subject} is never {listing(b.labels)}; it is {own}" + (hint and f".{hint}")
-
-
-def _some_options(decision: Decision) -> Sequence[Key]:
-    """The options of a finite decision, or the first of them if its grid is large."""
-    if decision.range is None or decision.step is None or decision.budget is not None:
-        return () if decision.budget is not None else decision.options or ()
-    low, high = decision.range
-    steps = floor(min((high - low) / decision.step + 1e-9, _MOST_OPTIONS_CHECKED))
-    return [low + decision.step * step for step in range(steps + 1)]

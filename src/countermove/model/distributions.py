@@ -88,12 +88,12 @@ class _Call:
         return self._draw("poisson", self._not_negative(mean, "the mean of poisson"))
 
     def categorical(self, weights: Node) -> Node:
-        message = "the probabilities sum to {value}, not 1; use odds= to have them normalised"
+        hint = "; use odds= for weights that need normalising"
         slack = SUM_TOLERANCE + ROUNDING
-        weights = self._within(
-            weights, -ROUNDING, 1 + slack, "the probability {value} is outside [0, 1]"
-        )
+        message = "the probability {value} is outside [0, 1]" + hint
+        weights = self._within(weights, -ROUNDING, 1 + slack, message)
         weights = self.op("clip", weights, data=(0.0, _HUGE))
+        message = "the probabilities sum to {value}, not 1" + hint
         total = self._totals(weights, 1 - slack, 1 + slack, message)
         return self._draw("categorical", self.op("div", weights, total))
 

@@ -10,8 +10,8 @@ import numpy as np
 from .builder import Builder
 from .limits import MAX_ENTRIES
 from .parser import MATHEMATICS
-from .tables import aligned, can_align, each, selected
-from .values import NUMBER, Regular, Value, either, numeric
+from .tables import aligned, alike, each, selected
+from .values import NUMBER, Regular, Value, either, is_scalar, numeric
 
 
 def arithmetic(builder: Builder, op: str, *operands: Value) -> Value:
@@ -45,13 +45,27 @@ def choice(builder: Builder, condition: Value, then: Value, otherwise: Value) ->
             nodes, keys = aligned(builder, [test, a, b])
         return Regular(builder.entrywise("where", *nodes), keys, either([a.kind, b.kind]))
 
-    fit = (
-        isinstance(then, Regular) and isinstance(otherwise, Regular) and can_align(then, otherwise)
-    )
-    if isinstance(condition, Regular) and not condition.keys and not fit:
+    if is_scalar(condition) and not _share_shape(then, otherwise):
+        assert isinstance(condition, Regular)
         selector = builder.entrywise("ne", numeric(builder, condition).node, 0)
         return selected(builder, None, [otherwise, then], selector)
     return each(builder, compute, [condition, then, otherwise])
+
+
+def _share_shape(a: Value, b: Value) -> bool:
+    """Whether one array can hold either value: a scalar stands for a table full of it."""
+    regular = isinstance(a, Regular) and isinstance(b, Regular)
+    return regular and (is_scalar(a) or is_scalar(b) or alike(a, b))
+
+
+def widened(builder: Builder, value: Value, other: Value) -> Value:
+    """The value, with the shape and kind of a choice between it and the other."""
+    if not (isinstance(value, Regular) and isinstance(other, Regular)):
+        return value
+    kind = either([value.kind, other.kind])
+    if other.keys and not value.keys:
+        return Regular(builder.expand(value.node, other.node.shape), other.keys, kind)
+    return Regular(value.node, value.keys, kind)
 
 
 def call(builder: Builder, name: str, args: Sequence[Value]) -> Value:

@@ -15,7 +15,7 @@ from .game import Definition, Game, Table
 from .graph import Layer
 from .tables import alike, flattened, reordered
 from .tokens import canonical
-from .values import NUMBER, Regular, Value, describe, kind_of
+from .values import NUMBER, Regular, Value, describe, either, kind_of
 
 _LONGEST_CYCLE_SHOWN = 12
 
@@ -232,6 +232,8 @@ class Resolver:
             self.check_fixed(entry, values, "an entry of 'uncertain' or 'perturb'")
         value = self._compile(entry, values, {})
         name, scope = slot.name, slot.scope
+        if entry.layer != "variables" and name not in self.decisions:
+            value = self._with_her_labels(name, value)
         marked = name in self._seen and scope.marked and scope.his == scope.believes
         if not marked and name not in self.decisions:
             return value
@@ -239,6 +241,14 @@ class Resolver:
         if key not in self._compiled:
             self._compiled[key] = self._marked(name, value, scope)
         return self._compiled[key]
+
+    def _with_her_labels(self, name: str, value: Value) -> Value:
+        """His formulas may mention a label of hers to which his replacement gives no chance."""
+        hers = self.value(name, HERS)
+        if isinstance(value, Regular) and isinstance(hers, Regular) and value.kind.labels:
+            widened = Regular(value.node, value.keys, either([value.kind, hers.kind]))
+            return self._compiled.setdefault((name, value), widened)
+        return value
 
     def check_fixed(self, entry: Entry, values: list[Value], what: str) -> None:
         """Refuses a definition that uses a decision or a chance variable."""

@@ -195,7 +195,7 @@ def _index(node: Node, args: Sequence[Array]) -> Array:
 _SHAPED: dict[str, Callable[[Node, Sequence[Array]], Any]] = {
     "require": _require,
     "between": _between,
-    "clip": lambda node, args: np.clip(args[0], *node.data, dtype=float),
+    "clip": lambda node, args: args[0].clip(*node.data),
     "sum": lambda node, args: np.add.reduce(args[0], axis=-1, dtype=float),
     "prod": lambda node, args: np.multiply.reduce(args[0], axis=-1, dtype=float),
     "min": lambda node, args: np.minimum.reduce(args[0], axis=-1),

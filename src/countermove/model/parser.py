@@ -9,7 +9,17 @@ from typing import Any
 
 from .errors import ModelError, Source, suggestion
 from .limits import MAX_EXPRESSION_LENGTH, MAX_NESTING, MAX_NUMBER
-from .tokens import CLOSING, OPENING, Token, canonical, corrected, tokenize, too_deep, written
+from .tokens import (
+    CLOSING,
+    OPENING,
+    Token,
+    canonical,
+    corrected,
+    is_name,
+    tokenize,
+    too_deep,
+    written,
+)
 
 MATHEMATICS = ("exp", "log", "sqrt", "abs", "floor", "ceil", "sin", "cos", "tan")
 REDUCTIONS = ("sum", "prod", "mean", "min", "max")
@@ -43,6 +53,7 @@ _SIGNS = frozenset(
     {*OPENING, *CLOSING, "+", "-", "*", "/", "**", "//", "%", "<", "<=", ">", ">=", "==", "!="}
     | {",", ":", "=", "if", "else", "and", "or", "not", "True", "False"}
 )
+_CONDITION = "a condition is written `x if condition else y`"
 _LONGEST_QUOTED = 300
 
 
@@ -134,11 +145,13 @@ class _Reader:
         before = Token("sign", "")
         for token in self.tokens:
             text = token.text
+            if text == "?" or (text.lower() == "then" and before.ends_value):
+                raise self.error(_CONDITION)
             if token.kind == "sign" and text not in _SIGNS:
                 if text in "'\"\u2018\u2019\u201c\u201d\u201e":
                     raise self.error("a quote is never closed")
                 raise self.error(f"{text!r} has no meaning in a formula")
-            if token.kind == "name" and not text.isidentifier():
+            if token.kind == "name" and not is_name(text):
                 raise self.error(f"{text!r} is neither a name nor a number")
             if token.kind == "number" and re.match(r"0[0-9]", text):
                 raise self.error(f"'{text}' starts with 0; write numbers like 1000 or 0.05")
@@ -165,7 +178,7 @@ class _Reader:
     def _syntax(self, code: str, error: SyntaxError) -> str:
         words = [token.text for token in self.tokens]
         if words.count("if") != words.count("else"):
-            return "a condition is written `x if condition else y`"
+            return _CONDITION
         if "positional argument follows" in error.msg:
             return "an argument without a keyword follows one with a keyword"
         if not self.tokens[-1].ends_value:

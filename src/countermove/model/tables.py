@@ -144,11 +144,6 @@ def _offset(value: Regular, deepest: Regular) -> int | None:
     return inner if fits(inner) else None
 
 
-def can_align(a: Regular, b: Regular) -> bool:
-    shallow, deep = sorted((a, b), key=lambda value: len(value.keys))
-    return not shallow.keys or _offset(shallow, deep) is not None
-
-
 def aligned(builder: Builder, values: Sequence[Regular]) -> tuple[list[Node], tuple[Level, ...]]:
     """Nodes fit for an entrywise operation, and the keys of its result."""
     deepest = max(values, key=lambda value: len(value.keys))
@@ -181,10 +176,8 @@ def each(builder: Builder, function: Callable[..., Value], values: Sequence[Valu
         return function(*values)
     lead = next((value for value in uneven if value.selector is not None), uneven[0])
     columns = [_split(builder, value, lead) for value in values]
-    if (
-        prod(value.size for value in uneven if value.selector is not lead.selector)
-        > MAX_UNEVEN_ROWS
-    ):
+    crossed = prod(value.size for value in uneven if value.selector is not lead.selector)
+    if lead.size * crossed > MAX_UNEVEN_ROWS:
         raise builder.error(f"over {MAX_UNEVEN_ROWS:,} rows that are not all alike are combined")
     with builder.branch(lead.selector is not None):
         rows = [each(builder, function, row) for row in zip(*columns, strict=True)]

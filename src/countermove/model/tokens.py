@@ -32,9 +32,8 @@ _HABITS = {
     "=<": "<=",
     "===": "==",
     ";": ",",
-    "\u00b2": "** 2",
-    "\u00b3": "** 3",
 }
+_POWERS = {"\u00b2": "2", "\u00b3": "3"}
 _SYNONYMS = {"ln": "log", "average": "mean", "product": "prod", "ceiling": "ceil"}
 _SINGLE, _DOUBLE = "\u2018\u2019", "\u201c\u201d\u201e"
 # `\w` misses the combining marks of many scripts, so a name is whatever is nothing else.
@@ -74,6 +73,12 @@ _EDGE = Token("sign", "")
 def canonical(name: str) -> str:
     """One spelling for names that look the same, such as an accent joined or apart."""
     return unicodedata.normalize("NFC", name)
+
+
+def is_name(text: str) -> bool:
+    """Whether the text can name something. The joiners are part of Persian and Indic spelling."""
+    plain = text.replace("\u200c", "").replace("\u200d", "")
+    return plain.isidentifier() and "\u00b7" not in plain
 
 
 def tokenize(text: str) -> list[Token]:
@@ -120,6 +125,9 @@ def corrected(tokens: list[Token], functions: Container[str]) -> list[Token]:
         elif text in _HABITS:
             token = Token("sign", _HABITS[text], text != ";" and before.text not in OPENING)
             space_next = True
+        elif text in _POWERS:
+            result.append(Token("sign", "**"))
+            token = Token("number", _POWERS[text])
         elif text == "=":
             starts_argument = len(result) > 1 and result[-2].text in ("(", ",")
             if not (calls and calls[-1] and before.kind == "name" and starts_argument):

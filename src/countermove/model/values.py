@@ -55,6 +55,10 @@ class Uneven:
 Value = Regular | Uneven
 
 
+def is_scalar(value: Value) -> bool:
+    return isinstance(value, Regular) and not value.keys
+
+
 def kind_of(keys: Iterable[Key], decision: Decision | None = None) -> Kind:
     """The kind of a value that is one of these options or keys."""
     keys = tuple(keys)
