@@ -21,7 +21,7 @@ def cut_formula(text: str, lines: list[str], line: int, column: int) -> str | No
         return None
     rest = lines[line][column : column + _LONGEST].translate(_STRAIGHT)
     whole = _split(rest)[0].strip()
-    if len(whole) <= len(text):
+    if not whole[len(text) :].lstrip().startswith(","):
         return None
     return (
         f"Inside [...] or {{...}} a comma ends an entry, so this is cut off at '{shorten(text)}'. "

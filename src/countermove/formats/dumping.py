@@ -109,6 +109,7 @@ def _scalar(value: float | str, plain: re.Pattern[str]) -> str:
     if not isinstance(value, str):
         return number_text(value)
     special = spelled_number(value) is not None or value.lower() == "null"
+    special |= value.count("(") > value.count(")")  # would pass for a formula cut at a comma
     # The reader tidies its text, so what that would alter has to travel as escapes.
     stable = tidy(value) == value
     if stable and not special and plain.fullmatch(value):

@@ -105,6 +105,7 @@ def extract(
             cause = f"repeats the header '{column}' of {cell_name(top[0], found[0])}. Rename one."
             raise sheet.error(top[0], -1, cause)
     names = [cell_text(top[1][position]) for position in sheet.positions]
+    most = limits.ENTRIES * 4 // max(4, len(columns))
     for number, cells in rows:
         if number <= top[0] or not any(cell != "" and cell_text(cell) for cell in cells):
             continue
@@ -115,14 +116,9 @@ def extract(
         # Files that were joined or printed in pages repeat their header.
         if picked != names:
             sheet.rows.append((number, picked))
-        if len(sheet.rows) * max(1, len(columns) // 4) > limits.ENTRIES:
-            raise too_many_entries(Source(file))
+        if len(sheet.rows) > most:
+            raise ModelError(f"The table has more than the limit of {most:,} rows.", Source(file))
     return sheet
-
-
-def too_many_entries(source: Source) -> ModelError:
-    """The error for tables beyond the limit."""
-    return ModelError(f"The tables hold more than the limit of {limits.ENTRIES:,} entries.", source)
 
 
 def read_delimited(text: str, columns: Sequence[str], file: str) -> Sheet:
@@ -134,6 +130,9 @@ def read_delimited(text: str, columns: Sequence[str], file: str) -> Sheet:
         raise no_header(chain(*starts.values()), columns, file)
     delimiter = max(tops, key=lambda mark: len(tops[mark][1]))
     top = tops[delimiter]
+    if text.count(delimiter) + text.count("\n") > limits.CELLS:
+        cause = f"The file has more than the limit of {limits.CELLS:,} cells."
+        raise ModelError(cause, Source(file))
     if len(top[1]) == 1:
         # A single column is saved without quotes around its decimal commas.
         sheet = extract(_rows(text, _NO_DELIMITER, file), top, columns, file)

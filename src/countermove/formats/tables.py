@@ -13,7 +13,7 @@ from ..model.errors import ModelError, Source
 from ..model.game import Definition, Key, Table
 from . import limits
 from .columns import Columns
-from .sheets import Sheet, cell_name, cell_text, read_delimited, too_many_entries
+from .sheets import Sheet, cell_name, cell_text, read_delimited
 from .text import decode, read_bytes, shorten, similar_file, tidy, unfenced
 from .tree import Item
 from .values import Values, spelled_number
@@ -59,7 +59,8 @@ def read_table(values: Values, item: Item, name: str) -> Table:
         levels = [tuple(dict.fromkeys(level)) for level in zip(*rows, strict=True)]
         values.taken += max(math.prod(map(len, levels)), len(sheet.rows))
         if values.taken > limits.ENTRIES:
-            raise too_many_entries(request.source)
+            cause = f"The tables hold more than the limit of {limits.ENTRIES:,} entries."
+            raise ModelError(cause, request.source)
         table = _nested(rows, levels, (), request)
     except ModelError as error:
         if error.source == request.source:

@@ -10,6 +10,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, Literal
 
 from ruamel.yaml import YAML, events
@@ -21,6 +22,7 @@ from .corrections import advice, cut_formula
 from .text import shorten, tidy
 
 _INDENT = re.compile(r"^[ \t]+(?=[^\s#])", re.MULTILINE)
+_THOUSANDS = re.compile(r"-?\d{1,3},\d{3}(\.\d+)?")
 _CURLY = re.compile("[“„][^“”„]*[”“]|‘[^‘’]*’")
 
 
@@ -39,6 +41,7 @@ class Item:
     children: list[Item] = field(default_factory=list)
     size: int = 1
     depth: int = 0
+    before: str = ""  # the two characters in front of a scalar
 
     @property
     def empty(self) -> bool:
@@ -80,6 +83,7 @@ class _Builder:
     def take(self, event: Any) -> None:
         line = event.start_mark.line + 1
         if isinstance(event, events.CollectionEndEvent):
+            self._check_commas(self.open[-1][0])
             self._add(*self.open.pop())
         elif isinstance(event, events.AliasEvent):
             self._add(self._alias(event.anchor, line), None)
@@ -95,7 +99,8 @@ class _Builder:
             self.open.append((item, event.anchor))
 
     def _scalar(self, event: Any, line: int) -> Item:
-        text, quoted = event.value, event.style is not None
+        text, quoted, column = event.value, event.style is not None, event.start_mark.column
+        before = "".join(row[max(column - 2, 0) : column] for row in self.lines[line - 1 : line])
         if not text.isascii():
             try:
                 # JSON writes a character beyond the basic plane as two escapes.
@@ -105,12 +110,12 @@ class _Builder:
             if not quoted and _CURLY.fullmatch(text):
                 text, quoted = text[1:-1], True
         if not quoted and self.open and self.open[-1][0].flow:
-            cause = cut_formula(text, self.lines, line - 1, event.start_mark.column)
+            cause = cut_formula(text, self.lines, line - 1, column)
             if cause:
                 raise self._error(cause, line)
         if not text and not quoted and self.open and self.open[-1][0].children:
             line = self.open[-1][0].children[-1].line
-        return Item("scalar", line, text, quoted)
+        return Item("scalar", line, text, quoted, before=before)
 
     def _alias(self, anchor: str, line: int) -> Item:
         if anchor not in self.anchors:
@@ -138,6 +143,17 @@ class _Builder:
             self.root = item
         elif not item.empty:
             raise self._error("A file holds one model. Remove the '---' above.", item.line)
+
+    def _check_commas(self, item: Item) -> None:
+        """Refuses `[0, 3,600]`, which YAML would take for three numbers."""
+        if item.kind != "list" or all(child.before != ", " for child in item.children[1:]):
+            return
+        for left, right in pairwise(item.children):
+            typed = f"{left.text},{right.text}"
+            if right.before.endswith(",") and _THOUSANDS.fullmatch(typed):
+                cause = f"'{typed}' could be one number or two."
+                hint = f"Write {left.text}{right.text} or {left.text}, {right.text}"
+                raise self._error(f"{cause} {hint}", right.line)
 
     def _check_depth(self, depth: int, line: int) -> None:
         if len(self.open) + depth > limits.NESTING:

@@ -156,6 +156,8 @@ class _Survey:
                 raise ModelError(f"{cause} Copy the table to a file of its own.", self.source)
         elif tag == "row":
             self.row, self.column = int(attributes.get("r", self.row + 1)), 0
+        elif tag == "sst" and int(attributes.get("uniqueCount", 0)) > limits.CELLS:
+            raise self._too_large()  # calamine sets aside room for as many as are announced
         elif tag == "si":
             self.lengths.append(0)
             self.in_string = True

@@ -102,10 +102,12 @@ class _Writer:
         return " + ".join(terms).replace("+ -", "- ") or "0"
 
     def _results(self, node: DiagramNode) -> list[Definition]:
-        results: dict[str, Definition] = {
-            state: Formula(repr(key), self.source(node)) if isinstance(key, str) else key
-            for state, key in zip(node.states, self.keys[node.name], strict=True)
-        }
+        results: dict[str, Definition] = {}
+        for state, key in zip(node.states, self.keys[node.name], strict=True):
+            if "'" in state and '"' in state:
+                raise node.error(f"has a state with both kinds of quote: {shorten(state)}")
+            label = f'"{state}"' if "'" in state else f"'{state}'"
+            results[state] = Formula(label, self.source(node)) if isinstance(key, str) else key
         for state in node.table:
             if state not in results:
                 raise node.error(f"results in '{shorten(state)}', which is not one of its states.")
