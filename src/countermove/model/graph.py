@@ -19,7 +19,7 @@ Pure operations are in `operations.py`. Solvers add `input` and `policy` nodes.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -112,6 +112,9 @@ class Labels:
     def __init__(self) -> None:
         self._positions: dict[str, int] = {}
         self._names: list[str] = []
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
 
     def encode(self, value: float | str) -> float:
         """The float that stands for a label; a number stands for itself."""

@@ -1,0 +1,5 @@
+"""`python -m countermove`."""
+
+from .cli.main import run
+
+run()

@@ -1,0 +1,92 @@
+"""A model validated without solving it, and its size."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..diagram.diagram import Diagram
+from ..diagram.program import Policy
+from ..model.errors import ModelError
+from ..model.graph import Array
+from ..model.views import Model
+from ..simulate.evaluate import Situations, evaluate
+from ..simulate.noise import draw_noise
+from ..solver.card import model_card
+from ..solver.options import Options
+from ..solver.planning import has_uncertain, set_up
+from ..solver.utility import Utility, some_points
+
+
+class _NoMoves:
+    """The context of a program in which every decision is given."""
+
+    def respond(self, policy: Policy, situations: Situations) -> Array:
+        raise AssertionError("an unplayed program has no policy")
+
+    def spend(self, draws: int) -> None:
+        pass
+
+
+def _try_payoffs(diagram: Diagram) -> None:
+    """Raise for a fault at a spread of choices, or a utility that falls."""
+    rng = np.random.default_rng(0)
+    for agent in range(len(diagram.views)):
+        Utility.checked(diagram, agent)
+        program = diagram.unplayed(agent)
+        points = some_points(program.space, 2048, rng)[:, None, None]
+        evaluate(program, {}, points, draw_noise(program, rng, 32, 32, reach=False), _NoMoves())
+
+
+def check_model(model: Model, options: Options) -> dict[str, Any]:
+    """What the game is, and the work that each method would start with."""
+    game = model.game
+    setup = set_up(model, options)
+    diagram = setup.plan.diagram
+    _try_payoffs(diagram)
+    if game.agents[-1].perturb or has_uncertain(model):
+        _try_payoffs(Diagram(model, level=options.level))
+        _try_payoffs(Diagram(model, level=options.level, perturb=True))
+    methods = {}
+    for method in ("exact", "mc", "aps"):
+        try:
+            methods[method] = {
+                "applies": True,
+                "work": set_up(model, replace(options, method=method)).work,
+            }
+        except ModelError as error:
+            methods[method] = {"applies": False, "reason": error.cause}  # type: ignore[dict-item]
+    counts = {name: diagram.space([name]).count for name in diagram.owner}
+    chance = {
+        draw.source.name
+        for p in diagram.programs.values()
+        for draw in p.draws
+        if draw.data.layer == "variables"
+    }
+    return {
+        "kind": "check",
+        "status": "valid",
+        "analysis": setup.analysis,
+        "method": setup.plan.method,
+        "method_reason": setup.reason,
+        "methods": methods,
+        "moves": [
+            {
+                "name": d.name,
+                "agent": d.agent,
+                "choices": None if np.isinf(counts[d.name]) else int(counts[d.name]),
+                "size": d.size,
+                "knows": list(game.known(d.name)),
+            }
+            for d in game.decisions
+        ],
+        "chance": [name for name in game.variables if name in chance],
+        "layers": {
+            layer: list(getattr(game.agents[-1], layer))
+            for layer in ("believes", "uncertain", "perturb")
+        },
+        "warnings": [],
+        "model": model_card(model),
+    }

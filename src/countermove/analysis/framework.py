@@ -1,0 +1,147 @@
+"""The paper's framework: solve, check, and if the adversary is in doubt, solve by ARA and check."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..model.errors import ModelError
+from ..model.views import Model
+from ..simulate.clock import OutOfTime
+from ..simulate.runner import Runner
+from ..solver.card import model_card
+from ..solver.options import Options
+from ..solver.planning import has_uncertain
+from ..solver.result import Analysis, Interrupted, Robustness, Solution
+from ..solver.solving import solve_model
+from .learning import learning
+from .robustness import check, obstacle
+
+
+@dataclass
+class _Progress:
+    steps: list[Solution | Robustness] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
+    assumptions: list[Any] = field(default_factory=list)
+    value_of_information: dict[str, Any] | None = None
+    draws: int = 0
+    cut_short: bool = False
+
+
+def robustness_of(model: Model, options: Options, runner: Runner) -> Robustness:
+    """Solve, then check that solution."""
+    started, analysis = time.perf_counter(), options.analysis or "complete"
+    if trouble := obstacle(model, options, analysis):
+        raise ModelError(f"robustness cannot be checked: {trouble.cause}", trouble.source)
+    with runner.share(0.5):
+        solution = solve_model(model, replace(options, analysis=analysis), runner)
+    try:
+        result = check(model, options, runner, solution)
+    except KeyboardInterrupt:
+        raise Interrupted(solution) from None
+    seconds = time.perf_counter() - started
+    return replace(
+        result, warnings=solution.warnings, draws=result.draws + solution.draws, seconds=seconds
+    )
+
+
+def analyse_model(model: Model, options: Options, runner: Runner) -> Analysis:
+    """Every step that the model allows, and the recommendation."""
+    started, done = time.perf_counter(), _Progress()
+    try:
+        _run_steps(model, options, runner, done)
+    except KeyboardInterrupt as stop:
+        if (
+            isinstance(stop, Interrupted)
+            and isinstance(stop.result, Solution)
+            and (stop.result.decision or not done.steps)
+        ):
+            done.steps.append(stop.result)
+        done.advice.append("The analysis was interrupted before its last step.")
+        done.cut_short = True
+        raise Interrupted(
+            _conclusion(model, options, done, started) if done.steps else None
+        ) from None
+    return _conclusion(model, options, done, started)
+
+
+def _run_steps(model: Model, options: Options, runner: Runner, done: _Progress) -> None:
+    ara = options.analysis == "ara" or (has_uncertain(model) and options.analysis is None)
+    ara &= len(model.game.agents) > 1
+    # The shares leave most of the time to the step that gives the recommendation.
+    for analysis, solving, checking in (
+        [("complete", 0.25, 0.3), ("ara", 0.7, 0.6)] if ara else [("complete", 0.7, 1.0)]
+    ):
+        trouble = obstacle(model, options, analysis)
+        last = analysis == "ara" or not ara
+        with runner.share(1.0 if trouble and not ara else solving):
+            solution = solve_model(model, replace(options, analysis=analysis), runner, curves=last)
+        done.steps.append(solution)
+        if trouble is None:
+            with runner.share(checking):
+                done.steps.append(verdict := check(model, options, runner, solution))
+            if last:
+                done.assumptions += verdict.assumptions
+        elif len(model.game.agents) > 1:
+            which = "ARA solution" if analysis == "ara" else "solution"
+            done.advice.append(f"The robustness of the {which} was not checked: {trouble.cause}")
+    if ara and solution.expected_utility is not None:
+        try:
+            ranking, done.value_of_information, done.draws = learning(
+                model, options, runner, solution
+            )
+            done.assumptions[:0] = ranking
+        except OutOfTime:
+            done.advice.append("Time ran out before the assumptions were ranked.")
+
+
+def _conclusion(model: Model, options: Options, done: _Progress, started: float) -> Analysis:
+    solutions = [step for step in done.steps if isinstance(step, Solution)]
+    solution = next(
+        (step for step in reversed(solutions) if step.expected_utility is not None), solutions[0]
+    )
+    checks = [
+        s for s in done.steps if isinstance(s, Robustness) and s.analysis == solution.analysis
+    ]
+    robust = checks[0].robust if checks else None
+    basis, recommendation, advice = solution.analysis, solution.decision, list(done.advice)
+    reason = {
+        "complete": "It is best if he is just as the model describes him",
+        "ara": "It is best on average over all that you think he may be",
+    }[basis]
+    if len(model.game.agents) == 1:
+        reason = "It has the highest expected utility"
+    reason += ", and it passed the robustness check." if robust else "."
+    if robust is False and basis == "ara":
+        basis, recommendation = "minimax_regret", checks[0].minimax_regret_decision
+        reason = (
+            "The ARA solution failed its robustness check, so the choice is the one whose largest "
+            "regret over the trials is least."
+        )
+    elif robust is False:
+        him = model.game.agents[1].name
+        advice.append(
+            "The answer is not robust. Run the analysis with ARA, which weighs your doubts."
+            if has_uncertain(model)
+            else f"The answer is not robust. Add 'uncertain' under agents.{him}, with a distribution "
+            "for each judgment of his that you doubt, so that ARA can weigh those doubts."
+        )
+    unsettled = [step for step in done.steps if step.status != "solved"]
+    return Analysis(
+        status="undecided" if unsettled or done.cut_short else "solved",
+        recommendation=recommendation,
+        basis=basis,
+        reason=reason,
+        steps=done.steps,
+        assumptions=done.assumptions,
+        value_of_information=done.value_of_information,
+        seed=options.seed or 0,
+        warnings=list(dict.fromkeys(warning for step in done.steps for warning in step.warnings)),
+        advice=list(
+            dict.fromkeys([*(line for step in unsettled for line in step.advice), *advice])
+        ),
+        draws=done.draws + sum(step.draws for step in done.steps),
+        seconds=time.perf_counter() - started,
+        model=model_card(model),
+    )

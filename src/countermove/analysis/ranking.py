@@ -1,0 +1,69 @@
+"""Which of his judgments matter: the share of variance that each explains, from the trials."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..model.graph import Array, View
+from .trials import Trials
+
+_MOST_ENTRIES = 256
+
+
+def explained(cause: Array, effects: Array) -> float:
+    """The share of the variance of effects (k, n) that a cause (n,) explains by itself.
+
+    It is the variance between bins of the cause, less what chance alone would put there.
+    """
+    count = len(cause)
+    edges = np.quantile(cause, np.linspace(0, 1, int(np.clip(count**0.5 / 2, 2, 20)) + 1)[1:-1])
+    bins = np.searchsorted(edges, cause) + np.searchsorted(edges, cause, "right")
+    members = bins[:, None] == np.unique(bins)
+    groups = members.shape[1]
+    total = (effects**2).sum()
+    if total == 0 or groups < 2 or groups >= count:
+        return 0.0
+    between = ((effects @ members) ** 2 / members.sum(0)).sum()
+    by_chance = (groups - 1) * (total - between) / (count - groups)
+    # Summed over a table's many entries, chance alone would add up to a finding.
+    if between < by_chance * (1 + 3 * (2 / (groups - 1)) ** 0.5):
+        return 0.0
+    return float((between - by_chance) / total)
+
+
+def _centred(effects: Array) -> Array:
+    effects = effects[np.ptp(effects, axis=1) > 1e-9 * np.abs(effects).max(1, initial=0)]
+    effects = effects - effects.mean(1, keepdims=True)
+    return effects / np.abs(effects).max(initial=1e-300)
+
+
+def rank(trials: Trials, regret: Array, view: View, layer: str) -> list[dict[str, Any]]:
+    """Each entry's part in his response and in her regret, the most telling first."""
+    effects = _centred(trials.responses), _centred(regret[None])
+    rows = []
+    for name, values in trials.entries.items():
+        flat = values.reshape(len(values), -1)
+        varying = np.flatnonzero(np.ptp(flat, axis=0) > 0)[:_MOST_ENTRIES]
+        shares = np.array(
+            [[explained(flat[:, k], own) for own in effects] for k in varying]
+        ).reshape(-1, 2)
+        response, regretted = np.minimum(shares.sum(0), 1)
+        entry = None
+        if values.ndim > 1 and shares.any():
+            place = np.unravel_index(varying[(shares @ [1e-3, 1]).argmax()], values.shape[1:])
+            keys = view.keys.get(name) or (None,) * len(place)
+            entry = [
+                int(k) if level is None else level[k] for k, level in zip(place, keys, strict=False)
+            ]
+        rows.append(
+            {
+                "name": name,
+                "layer": layer,
+                "response": response,
+                "regret": regretted,
+                "entry": entry,
+            }
+        )
+    return sorted(rows, key=lambda row: (-row["regret"], -row["response"]))

@@ -1,0 +1,212 @@
+"""Does her decision survive other judgments of his? Regret over the trials, and a verdict."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..diagram.space import Space
+from ..model.errors import ModelError
+from ..model.graph import Array
+from ..model.views import Model
+from ..simulate.clock import OutOfTime
+from ..simulate.runner import Runner
+from ..simulate.streams import Stream
+from ..solver.card import model_card
+from ..solver.options import Options
+from ..solver.planning import set_up
+from ..solver.result import Robustness, Solution
+from ..solver.run import Run
+from ..solver.statistics import mean, standard_error, student
+from .ranking import rank
+from .trials import Trials, default_count, run_trials
+
+_DEFAULT_THRESHOLD = 0.05
+
+
+def obstacle(model: Model, options: Options, analysis: str) -> ModelError | None:
+    """Why robustness cannot be checked, if it cannot."""
+    game, him = model.game, model.game.agents[-1]
+    place = game.place("agents", him.name)
+    if len(game.agents) == 1:
+        return ModelError("there is no adversary to be in doubt about.", place)
+    if not him.perturb and (analysis == "ara" or not him.uncertain):
+        return ModelError(
+            f"add 'perturb' under agents.{him.name}, with a distribution for each judgment of his "
+            "that you doubt.",
+            place,
+        )
+    if options.commit == "mixed":
+        return ModelError("the check is for pure commitment only.", place)
+    return None
+
+
+@dataclass(frozen=True)
+class Regrets:
+    """For each candidate and trial (C, n), in payoff: what is `shown` beyond noise, and bounds."""
+
+    shown: Array
+    least: Array
+    most: Array
+
+
+def regrets(run: Run, trials: Trials) -> Regrets:
+    """What each candidate loses against each trial's best, with sampling noise left out."""
+    with np.errstate(invalid="ignore"):
+        gaps = trials.best_values[:, None] - trials.values
+        gap, margin = mean(gaps), student(0.99, len(gaps)) * standard_error(gaps)
+        values = mean(trials.values)
+        real = gap > margin + 1e-13 * np.abs(values)
+        if not margin.any():
+            best, own = run.worth(mean(trials.best_values)), run.worth(values)
+            shown = np.where(real, best - own, 0.0)
+            return Regrets(shown, shown, shown)
+        own, *others = run.worth(values + np.stack([0 * gap, gap, gap - margin, gap + margin]))
+        shown, least, most = (np.maximum(np.nan_to_num(other - own), 0) for other in others)
+    return Regrets(np.where(real, shown, 0.0), least, most)
+
+
+def trial_run(
+    model: Model, options: Options, runner: Runner, solution: Solution, purpose: str
+) -> tuple[Run, Array]:
+    """A run over trials, and the solution's decision as a point."""
+    setup = set_up(model, options, perturb=True)
+    run = Run(setup, options, runner, Stream((options.seed, purpose, setup.analysis)))
+    encode = np.vectorize(model.labels.encode, otypes=[float])
+    return run, run.space.points(
+        {k: encode(np.array(v, dtype=object)) for k, v in solution.decision.items()}
+    )
+
+
+def check(model: Model, options: Options, runner: Runner, solution: Solution) -> Robustness:
+    """The robustness of a solution under its own analysis."""
+    started = time.perf_counter()
+    options = replace(options, analysis=solution.analysis)
+    run, kept = trial_run(model, options, runner, solution, "robustness")
+    threshold = options.threshold
+    if threshold is None:
+        threshold = _DEFAULT_THRESHOLD * abs(solution.certainty_equivalent or 0.0)
+    count = options.trials or default_count(run)
+    findings: dict[str, Any] = _nothing_found()
+    advice = (
+        ["The decision being checked is itself undecided.", *solution.advice]
+        if solution.advice
+        else []
+    )
+    try:
+        for level in range(3):
+            if solution.expected_utility is None:
+                raise OutOfTime
+            trials = run_trials(run, kept, count, level)
+            regret = regrets(run, trials)
+            findings = _findings(run, trials, regret, threshold, solution)
+            if (
+                regret.least[trials.kept].max() > threshold
+                or (regret.most[trials.kept] > threshold).mean() <= 0.01 * findings["robust"]
+            ):
+                break
+        else:
+            advice.append(
+                "The largest regret is too near the threshold to tell. Choose another --threshold."
+            )
+    except OutOfTime:
+        advice.append(
+            "Time ran out before the trials were settled. Raise --time-limit or lower --trials."
+        )
+    return Robustness(
+        status="undecided" if advice else "solved",
+        analysis=solution.analysis,
+        method=run.plan.method,
+        decision=solution.decision,
+        threshold=threshold,
+        **findings,
+        seed=options.seed or 0,
+        warnings=[],
+        advice=advice,
+        draws=run.draws,
+        seconds=time.perf_counter() - started,
+        model=model_card(model),
+    )
+
+
+def _nothing_found() -> dict[str, Any]:
+    numbers = ("robust", "max_regret", "mean_regret", "regret_95", "share_over_threshold")
+    lists = ("optimal_frequency", "regret_by_decision", "assumptions")
+    mappings = ("minimax_regret_decision", "regret_histogram", "paper_regret")
+    empty: dict[str, Any] = (
+        dict.fromkeys(numbers) | dict.fromkeys(lists, []) | dict.fromkeys(mappings, {})
+    )
+    return empty | {"trials": 0, "share_over_threshold_interval": [0.0, 1.0]}
+
+
+def _findings(
+    run: Run, trials: Trials, regret: Regrets, threshold: float, solution: Solution
+) -> dict[str, Any]:
+    own, count = regret.shown[trials.kept], len(trials.best)
+    live = np.flatnonzero(np.isfinite(trials.values).all((0, 2)))
+    largest, average = regret.shown.max(1), regret.shown.mean(1)
+    minimax = min(live, key=lambda k: (largest[k], average[k], k != trials.kept))
+    over = int((own > threshold).sum())
+    shares, edges = np.histogram(own, 20, (0.0, own.max() or 1.0))
+    by_paper = float((solution.expected_utility - mean(trials.best_values)).max())
+    return {
+        "robust": over == 0,
+        "trials": count,
+        "max_regret": own.max(),
+        "mean_regret": own.mean(),
+        "regret_95": np.quantile(own, 0.95),
+        "share_over_threshold": over / count,
+        "share_over_threshold_interval": _wilson(over, count),
+        "optimal_frequency": _frequencies(run.space, trials.best, trials.candidates[live]),
+        "minimax_regret_decision": run.space.describe(trials.candidates[minimax]),
+        "regret_by_decision": [
+            {
+                "decision": run.space.describe(trials.candidates[k]),
+                "max_regret": largest[k],
+                "mean_regret": average[k],
+            }
+            for k in live
+        ],
+        "regret_histogram": {"edges": edges.tolist(), "shares": (shares / count).tolist()},
+        "paper_regret": {
+            "max": by_paper,
+            "relative": by_paper / (abs(solution.expected_utility) or np.nan),
+        },
+        "assumptions": rank(
+            trials,
+            own,
+            run.plan.diagram.views[1],
+            "perturb" if run.plan.diagram.game.agents[1].perturb else "uncertain",
+        ),
+    }
+
+
+def _wilson(hits: int, count: int) -> list[float]:
+    """A 95% interval for a share."""
+    square = 1.96**2
+    centre = (hits + square / 2) / (count + square)
+    half = 1.96 * (hits * (count - hits) / count + square / 4) ** 0.5 / (count + square)
+    return [max(0.0, centre - half) if hits else 0.0, min(1.0, centre + half)]
+
+
+def _frequencies(space: Space, best: Array, candidates: Array) -> list[dict[str, Any]]:
+    """How often each option is best; among very many, how often each cluster of them is."""
+    if len(candidates) == space.count or space.count <= 200:
+        return [
+            {"decision": space.describe(point), "share": (best == point).all(1).mean()}
+            for point in candidates
+        ]
+    cell = np.maximum(np.ptp(best, axis=0) / (20 if space.width == 1 else 2), space.span / 1000)
+    cell = np.where(space.whole & (space.span <= 200), 1.0, cell * (1 + 1e-9) + 1e-300)
+    _, cluster, sizes = np.unique(
+        (best - best.min(0)) // cell, axis=0, return_inverse=True, return_counts=True
+    )
+    rows = []
+    for label in np.sort(np.argsort(-sizes, kind="stable")[:200]):
+        members = best[cluster.ravel() == label]
+        typical = members[np.abs(members - members.mean(0)).sum(1).argmin()]
+        rows.append({"decision": space.describe(typical), "share": len(members) / len(best)})
+    return rows

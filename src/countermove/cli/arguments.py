@@ -1,0 +1,121 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any, NoReturn
+
+from ..model.errors import ModelError
+from ..solver.options import CHOICES
+from ..version import __version__
+
+_Flag = tuple[str, Any, str]
+
+_ANALYSIS: list[_Flag] = [
+    ("analysis", str, "complete information, or ARA over the adversary's 'uncertain' entries"),
+    ("method", str, "default: auto"),
+    ("precision", float, "how near a continuous decision must be; default: range / 1000"),
+    ("tolerance", float, "a loss, in payoff units, too small to matter"),
+    ("attackers", int, "adversaries drawn in ARA; default: until the answer is settled"),
+    ("ties", str, "strong: he breaks ties in her favour (default); weak: against her"),
+    ("commit", str, "mixed: he sees her probabilities, not her move; default: pure"),
+    ("level", int, "level-k reasoning where a belief is missing: her level, over a uniform 0"),
+]
+_TRIALS: list[_Flag] = [
+    ("trials", int, "robustness trials; default: up to 10,000, by the game's size"),
+    ("threshold", float, "the regret allowed, in payoff units; default: 5%% of the value"),
+]
+_RUNNING: list[_Flag] = [
+    ("seed", int, "default: one is drawn and reported"),
+    ("workers", int, "default: one for each core"),
+    ("time_limit", float, "seconds until the best so far is given; default: 300"),
+]
+_RESEARCH: list[_Flag] = [
+    ("defender_draws", int, "P: draws behind each of her values"),
+    ("attacker_draws", int, "Q: draws behind each of his"),
+    ("outer_steps", int, "N: steps of her chains"),
+    ("inner_steps", int, "M: steps of his"),
+    ("outer_burn_in", int, "R"),
+    ("inner_burn_in", int, "K"),
+    ("outer_power", int, "the power of her marginal"),
+    ("inner_power", int, "the power of his"),
+    ("chains", int, "how many of her chains run"),
+    ("kernel", str, "fresh: the paper's, with new copies in each proposal; default: held"),
+    ("forecast", str, "APS for ARA: estimate p(a|d) first, or solve him within each step"),
+]
+OPTIONS = [name for flags in (_ANALYSIS, _TRIALS, _RUNNING, _RESEARCH) for name, _, _ in flags]
+"""The flags that are passed on as keywords of the same name."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ModelError(f"{message}. See '{self.prog} --help'.")
+
+
+def _add(command: argparse.ArgumentParser, title: str, flags: list[_Flag]) -> Any:
+    group = command.add_argument_group(title)
+    for name, kind, text in flags:
+        shown = "|".join(CHOICES[name]) if name in CHOICES else "N" if kind is int else "X"
+        group.add_argument("--" + name.replace("_", "-"), type=kind, metavar=shown, help=text)
+    return group
+
+
+def _add_model(command: argparse.ArgumentParser) -> None:
+    command.add_argument("model", metavar="MODEL", help="a model file, or an example's name")
+    command.add_argument(
+        "--adversary", metavar="NODE,...", help="in an imported diagram, the nodes that are his"
+    )
+
+
+def _add_outputs(command: argparse.ArgumentParser) -> Any:
+    group = command.add_argument_group("output")
+    group.add_argument("--report", metavar="FILE.html", help="write the report, one page")
+    group.add_argument("--csv", metavar="PATH", help="write the tables for a spreadsheet")
+    return group
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line."""
+    top = _Parser(
+        prog="countermove",
+        description="Choose a defence against an adversary who will see it and respond.",
+        epilog="Exit status: 0 solved, 2 bad input, 3 undecided, 130 interrupted.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"countermove {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    for name, text in (
+        ("analyse", "solve, check robustness, use ARA if there are doubts, and recommend"),
+        ("solve", "one solution"),
+        ("robustness", "one robustness check"),
+        ("sweep", "show where the best decision switches as a variable changes"),
+        ("check", "validate a model, and describe the game and its size"),
+    ):
+        own = command(name, text)
+        _add_model(own)
+        own.add_argument(
+            "--set", action="append", default=[], metavar="NAME=VALUE", help="override a variable"
+        )
+        own.add_argument("--json", action="store_true", help="print the result as JSON")
+        if name == "sweep":
+            own.add_argument("--vary", required=True, metavar="NAME=LOW:HIGH")
+            own.add_argument("--points", type=int, default=9, metavar="N", help="default: 9")
+        _add(own, "analysis", _ANALYSIS + _TRIALS * (name in ("analyse", "robustness")))
+        if name != "check":
+            _add_outputs(own).add_argument("--output", metavar="FILE.json", help="save the result")
+            _add(own, "running", _RUNNING)
+            _add(own, "the paper's settings (the defaults need no tuning)", _RESEARCH)
+
+    own = command("report", "render a saved result")
+    own.add_argument("result", metavar="FILE.json")
+    _add_outputs(own)
+    own = command("example", "list the examples, or print one to start from")
+    own.add_argument("name", metavar="NAME", nargs="?")
+    own = command("convert", "convert a model to YAML, JSON or Gambit's .efg")
+    _add_model(own)
+    own.add_argument("target", metavar="OUT")
+    return top

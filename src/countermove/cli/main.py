@@ -1,0 +1,145 @@
+"""The `countermove` command."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from .. import api, formats
+from ..formats import examples
+from ..model.errors import ModelError
+from ..model.game import Game
+from ..report import text
+from ..report.words import plain
+from ..solver.result import Interrupted, Result
+from . import outputs
+from .arguments import OPTIONS, parser
+from .progress import ProgressLine
+
+SOLVED, BAD_INPUT, UNDECIDED, INTERRUPTED = 0, 2, 3, 130
+
+
+def main(words: Sequence[str]) -> int:
+    """Run one command line, and give its exit status."""
+    try:
+        top = parser()
+        arguments = top.parse_args(words)
+        if arguments.command is None:
+            top.print_help()
+            return BAD_INPUT
+        arguments.words = list(words)
+        simple = {"example": _example, "convert": _convert, "check": _check, "report": _report}
+        return simple.get(arguments.command, _run)(arguments)
+    except ModelError as error:
+        lines = (plain(line) for line in str(error).split("\n"))
+        print("error: " + "\n".join(lines), file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def run() -> None:
+    """The entry point."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = main(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 141
+    sys.exit(status)
+
+
+def _nodes(arguments: Namespace) -> list[str]:
+    return [name.strip() for name in (arguments.adversary or "").split(",") if name.strip()]
+
+
+def _game(arguments: Namespace) -> Game:
+    game = formats.load(arguments.model, adversary=_nodes(arguments))
+    changes = {}
+    for setting in arguments.set:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise ModelError(f"--set takes NAME=VALUE, not '{setting}'.")
+        changes[name.strip()] = value
+    return formats.override(game, changes) if changes else game
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name, None) for name in OPTIONS}
+
+
+def _example(arguments: Namespace) -> int:
+    if arguments.name:
+        sys.stdout.write(examples.text(arguments.name))
+    else:
+        titles = examples.titles()
+        width = max(map(len, titles))
+        print("\n".join(f"{name:{width}}  {title}" for name, title in titles.items()))
+    return SOLVED
+
+
+def _convert(arguments: Namespace) -> int:
+    formats.convert(arguments.model, arguments.target, adversary=_nodes(arguments))
+    print(f"Wrote {plain(arguments.target)}", file=sys.stderr)
+    return SOLVED
+
+
+def _check(arguments: Namespace) -> int:
+    from ..analysis.checking import check_model
+
+    with api.prepared(_game(arguments), _options(arguments)) as (model, options, _):
+        _show(check_model(model, options), arguments.json)
+    return SOLVED
+
+
+def _report(arguments: Namespace) -> int:
+    outputs.render_saved(arguments)
+    return SOLVED
+
+
+def _varied(setting: str) -> tuple[str, float, float]:
+    name, _, ends = setting.partition("=")
+    try:
+        low, high = map(float, ends.split(":"))
+    except ValueError:
+        raise ModelError(f"--vary takes NAME=LOW:HIGH, not '{setting}'.") from None
+    return name.strip(), low, high
+
+
+def _run(arguments: Namespace) -> int:
+    game, progress = _game(arguments), ProgressLine(sys.stderr)
+    outputs.check_paths(arguments)
+    options = _options(arguments) | {"progress": progress}
+    result: Result
+    try:
+        if arguments.command == "sweep":
+            result = api.sweep(game, *_varied(arguments.vary), points=arguments.points, **options)
+        else:
+            result = getattr(api, arguments.command)(game, **options)
+        status = SOLVED if result.status == "solved" else UNDECIDED
+    except Interrupted as stop:
+        if stop.result is None:
+            raise
+        result, status = stop.result, INTERRUPTED
+    finally:
+        progress.clear()
+    data = result.to_dict() | {"command": outputs.command_line(arguments, result.seed)}
+    _show(data, arguments.json)
+    # A run cut short must not replace the files of an earlier, whole one.
+    if status != INTERRUPTED:
+        outputs.write(data, arguments)
+    return status
+
+
+def _show(data: dict[str, Any], as_json: bool) -> None:
+    for warning in data["warnings"]:
+        print(f"warning: {plain(warning)}", file=sys.stderr)
+    print(json.dumps(data, indent=1, allow_nan=False) if as_json else text.render(data))

@@ -1,0 +1,308 @@
+"""Which move depends on which, and the program of each."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+from typing import NoReturn
+
+from ..model.errors import ModelError
+from ..model.graph import Node, constant, ordered, substitute
+from ..model.views import Model
+from . import evidence
+from .nodes import entrywise, of_kind
+from .program import Move, Policy, Program, Summing, fuse
+from .rewrite import Rewrite, anywhere, trembling
+from .space import Space
+
+
+class Diagram:
+    """A game under one analysis. Every program is built here, so solving only reads.
+
+    Her `opening` decisions, those that see nothing, form the `root` move. With `uncertain`, his
+    judgments are draws in her programs and inputs in his. With `perturb`, a trial's draws are
+    inputs in all of them.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        uncertain: bool = False,
+        perturb: bool = False,
+        level: int | None = None,
+        summing: Summing | None = None,
+    ) -> None:
+        self.model, self.game = model, model.game
+        self.summing = summing or Summing()
+        agents = range(len(self.game.agents))
+        self.views = [model.view(agent, perturb=perturb, uncertain=uncertain) for agent in agents]
+        her = self.game.agents[0].name
+        self.owner = {d.name: int(d.agent != her) for d in self.game.decisions}
+        self.opening: tuple[str, ...] = ()
+        for decision in self.game.decisions:
+            if decision.agent == her and set(self.game.known(decision.name)) <= set(self.opening):
+                self.opening += (decision.name,)
+        self.root = Move(self.opening, level)
+        self.programs: dict[Move, Program] = {}
+        self.tie_breaks: dict[Move, Program] = {}
+        """For a move of his, her expected utility of each choice."""
+        self.rough_evidence: set[str] = set()
+        self._building: list[Move] = []
+        self._program(self.root)
+        for move in list(self.programs):
+            if self.programs[move].agent == 1 and not move.plain:
+                self.tie_breaks[move] = self._tie_break(move)
+
+    @cached_property
+    def judgments(self) -> dict[str, Node]:
+        """The draws that make one possible adversary, or one trial, by key."""
+        view = self.views[-1]
+        draws = of_kind("draw", [view.payoff, view.utility, *view.names.values()])
+        draws += of_kind("draw", view.judgments.values())
+        return {n.data.key: n for n in draws if n.data.layer in ("uncertain", "perturb")}
+
+    def later(self, name: str) -> Move:
+        """The move for a decision after the opening, as she sees it."""
+        level = self.root.level
+        return Move((name,), None if level is None else level - self.owner[name])
+
+    def space(self, names: Sequence[str]) -> Space:
+        """The joint choices of some decisions."""
+        return Space([self.game.decision(name) for name in names], self.model.labels, self._indexes)
+
+    @cached_property
+    def _indexes(self) -> frozenset[str]:
+        lookups = of_kind("index", [view.payoff for view in self.views])
+        keys = ordered([node.args[1] for node in lookups], lambda node: node.op == "draw")
+        return frozenset(node.data for node in keys if node.op == "decision")
+
+    @cached_property
+    def _bounds(self) -> dict[str, float]:
+        return {
+            d.name: d.range[1] if d.range else max(o for o in (0, *d.options) if type(o) is not str)
+            for d in self.game.decisions
+            if d.range or d.options
+        }
+
+    def forced(self, names: Collection[str]) -> Program:
+        """The root program with some later decisions as further inputs."""
+        return self._build(self.root, 0, tuple(names), (), observe=False)
+
+    def unplayed(self, agent: int, before: str | None = None, watch: Sequence[str] = ()) -> Program:
+        """An agent's view with every decision as a free choice, so that nothing is solved.
+
+        With `before`, only the decisions before that one are chosen, and only `watch` is computed.
+        """
+        view, names = self.views[agent], list(self.owner)
+        names = names if before is None else names[: names.index(before)]
+        names = [name for name in names if view.names[name].op == "decision"]
+        rewrite = Rewrite(view, {self.model.choices[name]: name for name in names}, _unreachable)
+        payoff = utility = constant(0)
+        if before is None:
+            payoff = rewrite(view.payoff)
+            utility = substitute([rewrite(view.utility)], {view.argument: payoff})[0]
+        conditions = [rewrite(view.allowed[name]) for name in names if name in view.allowed]
+        watched = [rewrite(self.judgments.get(name) or view.names[name]) for name in watch]
+        payoff, utility, *rest = fuse([payoff, utility, *watched, *conditions])
+        return Program(
+            self.space(names),
+            agent,
+            payoff,
+            utility,
+            allowed=_joined("and", rest[len(watched) :]),
+            watched=dict(zip(watch, rest, strict=False)),
+            bounds=self._bounds,
+        )
+
+    def judged(self, layer: str) -> Program:
+        """A program that only draws one layer of his judgments.
+
+        It watches each draw by its key, and the value of each entry by `entry NAME`.
+        """
+        view = self.views[-1]
+        watched = {key: node for key, node in self.judgments.items() if node.data.layer == layer}
+        watched |= {
+            f"entry {name}": node for (own, name), node in view.judgments.items() if own == layer
+        }
+        return Program(
+            self.space([]), 1, constant(0), constant(0), watched=watched, summing=Summing(0, 0, 0)
+        )
+
+    def _program(self, move: Move) -> Program:
+        if move not in self.programs:
+            if move in self._building:
+                self._circular(self._building[self._building.index(move) :])
+            self._building.append(move)
+            agent = self.owner[move.names[0]] if move.names else 0
+            known = () if move == self.root else self.game.known(move.names[0])
+            drawn = [
+                key
+                for key, node in self.judgments.items()
+                if agent == 1 or node.data.layer == "perturb"
+            ]
+            self.programs[move] = self._build(move, agent, known, drawn, watch=move == self.root)
+            self._building.pop()
+        return self.programs[move]
+
+    def _circular(self, loop: Sequence[Move]) -> NoReturn:
+        pairs = zip(loop, [*loop[1:], loop[0]], strict=True)
+        his, hers = next(
+            (first, second)
+            for first, second in pairs
+            if self.mover(first) == 1 and self.mover(second) == 0
+        )
+        self._missing_belief(his.names[0], hers.names[0])
+
+    def mover(self, move: Move) -> int:
+        return self.owner[move.names[0]] if move.names else 0
+
+    def _missing_belief(self, his: str, hers: str) -> NoReturn:
+        her, him = (agent.name for agent in self.game.agents)
+        raise ModelError(
+            f"the best '{his}' depends on how {her} chooses '{hers}', which in turn depends on "
+            f"how {him} chooses. Add an entry '{hers}' under agents.{him}.believes to say how "
+            f"he expects that choice to be made, or use --level K for level-k reasoning.",
+            self.game.place("agents", him, "believes"),
+        )
+
+    def _tie_inputs(self, move: Move) -> tuple[str, ...]:
+        """What his choice is based on, and what else decides which tied choice suits her."""
+        view = self.views[0]
+        hers = set(ordered([view.payoff]))
+        known = [
+            name
+            for name in self.game.known(move.names[0])
+            if name in self.owner or hers & set(of_kind("draw", [view.names[name]]))
+        ]
+        return tuple(dict.fromkeys([*self._program(move).situation, *known, *self.opening]))
+
+    def _tie_break(self, move: Move) -> Program:
+        inputs = self._tie_inputs(move)
+        known = [name for name in inputs if name not in self.judgments]
+        drawn = [name for name in inputs if name in self.judgments]
+        level = None if move.level is None else move.level + 1
+        return self._build(Move(move.names, level), 0, known, drawn, breaking=move)
+
+    def _relies_on(self, move: Move, name: str) -> bool:
+        """Whether solving a move means solving the decision of this name."""
+        called = [node.data.move for node in self._program(move).policies]
+        return any(name in other.names or self._relies_on(other, name) for other in called)
+
+    def _chosen(self, rewrite: Rewrite, name: str, by: Move, agent: int, tie: Move | None) -> Node:
+        """The node for a decision that the chooser of move `by` has to foresee."""
+        owner, view = self.owner[name], rewrite.view
+        level = None if by.level is None else by.level - (owner != agent)
+        space = self.space([name])
+        if level == 0:
+            node = anywhere(space, f"{name} at level 0")
+            if name in view.allowed:
+                rewrite.kept.append(view.allowed[name])
+            return node
+        if level is None and name in self.opening:
+            self._missing_belief(by.names[0], name)
+        # His own plans need no tie-break: tied choices are worth the same to him.
+        move = Move((name,), level, by.plain or owner == agent == 1)
+        if tie is not None and self._relies_on(move, tie.names[0]):
+            move = replace(move, plain=True)
+        breaks_ties = owner == 1 and not move.plain
+        inputs = self._tie_inputs(move) if breaks_ties else self._program(move).situation
+        args = tuple(rewrite(self.judgments.get(key) or view.names[key]) for key in inputs)
+        leaf = self.model.choices[name]
+        return Node("policy", args, leaf.shape, Policy(move, inputs, space.finite), leaf.source)
+
+    def _build(
+        self,
+        move: Move,
+        agent: int,
+        known: Sequence[str],
+        drawn: Sequence[str],
+        *,
+        watch: bool = False,
+        observe: bool = True,
+        breaking: Move | None = None,
+    ) -> Program:
+        view = self.views[agent]
+        given = {view.names[name]: name for name in known}
+        given |= {self.model.choices[name]: name for name in move.names}
+        given |= {self.judgments[key]: key for key in drawn}
+        shaky: set[str] = set()
+
+        def chooser(rewrite: Rewrite, name: str) -> Node:
+            node = self._chosen(rewrite, name, move, agent, breaking)
+            slips = name in shaky and node.op == "policy"
+            return trembling(node, self.space([name]), name) if slips else node
+
+        def cause(rewrite: Rewrite, name: str) -> Node:
+            node = view.names[name]
+            if node.op == "decision":
+                return self._chosen(rewrite, name, move, agent, breaking)
+            return rewrite(node.args[0])
+
+        mover = self.mover(move)
+        observed = [name for name in known if observe and self.owner.get(name) != mover]
+        rewrite = Rewrite(view, given, chooser)
+        telling = []
+        relevant = _unknowns(rewrite(view.payoff))
+        while found := [
+            n for n in observed if n not in telling and self._behind(rewrite, n) & relevant
+        ]:
+            for name in found:
+                telling.append(name)
+                relevant |= _unknowns(cause(rewrite, name))
+                shaky |= self._behind(rewrite, name) & self.owner.keys()
+        if shaky:
+            rewrite = Rewrite(view, given, chooser)
+
+        later = [name for name in self.owner if watch and name not in (*move.names, *known)]
+        bound = move.names if observe else (*move.names, *known)
+        conditions = [rewrite(view.allowed[name]) for name in bound if name in view.allowed]
+        payoff = rewrite(view.payoff)
+        utility = substitute([rewrite(view.utility)], {view.argument: payoff})[0]
+        roots = [payoff, utility, *(rewrite(view.names[name]) for name in later), *conditions]
+        seen = [(cause(rewrite, name), rewrite(view.names[name])) for name in telling]
+        weights = [entrywise("ne", rewrite(condition), 0) for condition in rewrite.kept]
+        if seen:
+            weight, rewritten, rough = evidence.weigh(seen, roots + weights)
+            roots, weights = rewritten[: len(roots)], [*rewritten[len(roots) :], weight]
+            self.rough_evidence.update(rough)
+        fused = fuse(roots + weights)
+        cut = 2 + len(later)
+        return Program(
+            self.space(move.names),
+            agent,
+            payoff=fused[0],
+            utility=fused[1],
+            watched=dict(zip(later, fused[2:cut], strict=True)),
+            allowed=_joined("and", fused[cut : len(roots)]),
+            evidence=_joined("mul", fused[len(roots) :]),
+            summing=self.summing,
+            bounds=self._bounds,
+        )
+
+    def _behind(self, rewrite: Rewrite, name: str) -> set[str]:
+        """All the unknowns that an observation could tell of."""
+
+        def basis(decision: str) -> list[Node]:
+            nodes = [rewrite.view.names[seen] for seen in self.game.known(decision)]
+            return nodes + list(self.judgments.values()) * self.owner[decision]
+
+        node = rewrite.view.names[name]
+        causes = basis(name) if node.op == "decision" else node.args
+        return set().union(*(rewrite.hidden(cause, basis) for cause in causes))
+
+
+def _unknowns(root: Node) -> set[str]:
+    """The draws and foreseen decisions in a rewritten graph, by key or name."""
+    nodes = ordered([root])
+    keys = {node.data.key.removesuffix(" at level 0") for node in nodes if node.op == "draw"}
+    return keys | {node.data.move.names[0] for node in nodes if node.op == "policy"}
+
+
+def _joined(op: str, nodes: Sequence[Node]) -> Node | None:
+    return reduce(lambda a, b: entrywise(op, a, b), nodes) if nodes else None
+
+
+def _unreachable(rewrite: Rewrite, name: str) -> Node:
+    raise AssertionError(f"'{name}' is used before it is chosen")

@@ -1,0 +1,239 @@
+"""The problem of one move, as a graph with nothing left to interpret."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from ..model.graph import Node, ordered, substitute
+from .nodes import FINITE, of_kind
+from .rounding import rounding_error
+from .space import Space
+
+
+@dataclass(frozen=True)
+class Move:
+    """Decisions taken together by one agent.
+
+    `level` is the chooser's depth of level-k reasoning, if that is used. In a `plain` move the
+    adversary takes the first of tied choices, whatever it does to her.
+    """
+
+    names: tuple[str, ...]
+    level: int | None = None
+    plain: bool = False
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The data of a `policy` node: the move's solution at the node's arguments, so named."""
+
+    move: Move
+    inputs: tuple[str, ...]
+    finite: bool
+
+
+@dataclass(frozen=True)
+class Summing:
+    """How many joint outcomes of finite chance may be summed instead of drawn."""
+
+    alone: int = 4096
+    """When nothing else is left to draw."""
+    mixed: int = 64
+    rare: int = 1024
+    """For draws with an outcome that a sample would seldom meet."""
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Expected utility as a function of the situation and the choice.
+
+    Both are `input` nodes, named by their data. Draws are weighted by `evidence`. `watched` has
+    the later decisions whose distribution is reported.
+    """
+
+    space: Space
+    agent: int
+    payoff: Node
+    utility: Node
+    allowed: Node | None = None
+    evidence: Node | None = None
+    watched: Mapping[str, Node] = field(default_factory=dict)
+    summing: Summing = Summing()
+    bounds: Mapping[str, float] = field(default_factory=dict)
+    """The largest numeric value of each decision of the game, in order of play."""
+
+    @cached_property
+    def roots(self) -> list[Node]:
+        optional = [node for node in (self.allowed, self.evidence) if node is not None]
+        return [*optional, self.payoff, self.utility, *self.watched.values()]
+
+    @cached_property
+    def order(self) -> list[Node]:
+        return ordered(self.roots)
+
+    @cached_property
+    def inputs(self) -> dict[str, Node]:
+        return {node.data: node for node in self.order if node.op == "input"}
+
+    @cached_property
+    def situation(self) -> tuple[str, ...]:
+        """The inputs other than the choice."""
+        own = {part.decision.name for part in self.space.parts}
+        return tuple(name for name in self.inputs if name not in own)
+
+    @cached_property
+    def policies(self) -> list[Node]:
+        return [node for node in self.order if node.op == "policy"]
+
+    @cached_property
+    def responding(self) -> list[Node]:
+        """What must be computed to solve the later moves, and those moves."""
+        return ordered([*filter(None, [self.allowed]), *self.policies, *self.watched.values()])
+
+    @cached_property
+    def summed_before(self) -> dict[Node, list[Node]]:
+        """The summed draws that each later move may depend on."""
+        summed = set(self.summed)
+        nodes = [*self.policies, *self.watched.values()]
+        return {node: [n for n in ordered([node]) if n in summed] for node in nodes}
+
+    @cached_property
+    def drawn_before(self) -> dict[Node, bool]:
+        """Whether each watched decision depends on a sampled draw."""
+        summed = set(self.summed)
+        return {n: not summed.issuperset(of_kind("draw", [n])) for n in self.watched.values()}
+
+    @cached_property
+    def spent(self) -> dict[Node, list[Node]]:
+        """For each node, the values that nothing needs once it is computed."""
+        last = {arg: node for node in self.order for arg in node.args}
+        spent: dict[Node, list[Node]] = {}
+        for arg in last.keys() - set(self.roots):
+            spent.setdefault(last[arg], []).append(arg)
+        return spent
+
+    @cached_property
+    def widest(self) -> int:
+        """The most entries in a computed node."""
+        return max((math.prod(n.shape) for n in self.order if n.op != "constant"), default=1)
+
+    @cached_property
+    def magnitude(self) -> float:
+        """The size of the largest number written in the program, or 1."""
+        sizes = [abs(node.data) for node in self.order if node.op == "constant"]
+        return max((float(size[size < 1e290].max(initial=1)) for size in sizes), default=1.0)
+
+    @cached_property
+    def draws(self) -> list[Node]:
+        return [node for node in self.order if node.op == "draw"]
+
+    @cached_property
+    def outcomes(self) -> dict[Node, float]:
+        """About how many outcomes each finite draw has."""
+        finite = (node for node in self.draws if node.data.family in FINITE)
+        return {
+            node: float(self._levels(node)) ** min(math.prod(node.shape), 40) for node in finite
+        }
+
+    @cached_property
+    def summed(self) -> list[Node]:
+        """The finite draws that are summed exactly, arguments first."""
+        outcomes, limits = self.outcomes, self.summing
+        chance = [node for node in self.draws if node.data.layer != "uncertain"]
+        chosen: set[Node] = set()
+        if math.prod(outcomes.get(node, math.inf) for node in chance) <= limits.alone:
+            chosen.update(chance)
+        total = 1.0
+        for node in sorted(outcomes, key=lambda node: (_rarest(node), outcomes[node])):
+            limit = limits.rare if _rarest(node) < 1e-3 else limits.mixed
+            if node not in chosen and total * outcomes[node] <= limit:
+                chosen.add(node)
+                total *= outcomes[node]
+        return [node for node in self.draws if node in chosen]
+
+    @cached_property
+    def early(self) -> list[Node]:
+        """Sampled draws that a later move depends on. Each costs a solve, so they are fewer."""
+        upstream = set(of_kind("draw", [*self.policies, *self.watched.values()])) - set(self.summed)
+        return [node for node in self.draws if node in upstream]
+
+    @cached_property
+    def late(self) -> list[Node]:
+        """The other sampled draws."""
+        taken = {*self.summed, *self.early}
+        return [node for node in self.draws if node not in taken]
+
+    @cached_property
+    def sampled(self) -> bool:
+        return bool(self.early or self.late)
+
+    @cached_property
+    def rounding(self) -> Program:
+        """The program whose value bounds the rounding error in this one's."""
+        return replace(self, utility=rounding_error(self.utility))
+
+    def _levels(self, draw: Node) -> int:
+        if draw.data.family == "binomial":
+            return int(min(_largest(draw.args[0], self.bounds), 1e6)) + 1
+        return 2 if draw.data.family == "bernoulli" else draw.args[0].shape[-1]
+
+
+def _rarest(draw: Node) -> float:
+    """The least likely outcome's probability, where the model states it outright."""
+    probability = draw.args[-1]
+    if probability.op != "constant":
+        return 0.1
+    both = [*probability.data.flat, *(1 - probability.data).flat]
+    return min((float(p) for p in both if p > 0), default=1.0)
+
+
+def _largest(root: Node, bounds: Mapping[str, float]) -> float:
+    """A guess at the largest value of a count. It steers only what is summed, never the sum."""
+    top: dict[Node, float] = {}
+    for node in ordered([root]):
+        args = [top[arg] for arg in node.args]
+        if node.op == "constant":
+            top[node] = float(abs(node.data).max())
+        elif node.op == "input":
+            top[node] = bounds.get(node.data, 30.0)
+        elif node.op == "policy":
+            top[node] = bounds.get(node.data.move.names[0], 30.0)
+        elif node.op == "draw":
+            known = {"bernoulli": 1.0, "binomial": args[0] if args else 0.0}
+            top[node] = known.get(node.data.family, 30.0 + 2 * max(args, default=0.0))
+        elif node.op in ("add", "mul", "minimum"):
+            top[node] = {"add": sum(args), "mul": math.prod(args), "minimum": min(args)}[node.op]
+        elif node.op == "sum":
+            top[node] = args[0] * node.args[0].shape[-1]
+        elif node.op in ("index", "require", "sub"):
+            top[node] = args[0]
+        else:
+            top[node] = max(args, default=30.0)
+    return top[root]
+
+
+def fuse(roots: list[Node]) -> list[Node]:
+    """Turn each `sum(a * b * ...)` of vectors into a `dot`, which never builds the product."""
+    uses = Counter(arg for node in ordered(roots) for arg in node.args) + Counter(roots)
+    for _ in range(8):
+        changes: dict[Node, Node] = {}
+        for node in of_kind("sum", roots):
+            if len(node.args[0].shape) != 1 or any(n in changes for n in ordered(node.args)):
+                continue
+            factors, pending = [], [node.args[0]]
+            while pending:
+                factor = pending.pop()
+                if factor.op == "mul" and factor.shape and uses[factor] <= 1:
+                    pending.extend(factor.args)
+                else:
+                    factors.append(factor)
+            if sum(factor.shape == node.args[0].shape for factor in factors) >= 2:
+                changes[node] = Node("dot", tuple(factors), (), source=node.source)
+        if not changes:
+            break
+        roots = substitute(roots, changes)
+    return roots

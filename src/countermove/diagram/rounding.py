@@ -1,0 +1,49 @@
+"""A bound on the rounding error of a formula, so that ties which rounding hides are found."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..model.graph import Node, ordered
+from .nodes import entrywise
+
+ROUNDING = 1e-15
+"""The relative error allowed for each operation and each number written in decimals."""
+
+
+def rounding_error(root: Node) -> Node:
+    """A node whose value bounds, to first order, the error in the value of `root`."""
+    errors: dict[Node, Node] = {}
+    for node in ordered([root], lambda node: node.op in ("draw", "policy")):
+        own = entrywise("mul", entrywise("abs", node), ROUNDING)
+        carried = _carried(node, errors)
+        errors[node] = own if carried is None else entrywise("add", own, carried)
+    return errors[root]
+
+
+def _carried(node: Node, errors: dict[Node, Node]) -> Node | None:
+    """The error that a node takes over from its arguments."""
+    op, args = node.op, node.args
+
+    def scaled(side: int, factor: Node) -> Node:
+        return entrywise("mul", errors[args[side]], entrywise("abs", factor))
+
+    if op in ("add", "sub"):
+        return entrywise("add", errors[args[0]], errors[args[1]])
+    if op in ("neg", "abs", "seen", "require"):
+        return errors[args[0]]
+    if op == "mul":
+        return entrywise("add", scaled(0, args[1]), scaled(1, args[0]))
+    if op == "div":
+        return scaled(0, entrywise("div", 1, args[1]))
+    if op == "exp":
+        return scaled(0, node)
+    if op in ("minimum", "maximum"):
+        return entrywise("where", entrywise("eq", node, args[0]), errors[args[0]], errors[args[1]])
+    if op == "where":
+        return entrywise("where", args[0], errors[args[1]], errors[args[2]])
+    if op in ("sum", "index", "expand", "take"):
+        return replace(node, args=(errors[args[0]], *args[1:]))
+    if op == "stack":
+        return replace(node, args=tuple(errors[arg] for arg in args))
+    return None

@@ -1,0 +1,249 @@
+"""The feasible set of one or more decisions, as coordinates that a search can move in."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..model.game import Decision
+from ..model.graph import Array, Labels
+
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One decision's coordinates: a position among options, a step of a grid, or the value."""
+
+    decision: Decision
+    columns: slice
+    low: float
+    high: float
+    whole: bool
+    table: Array | None
+    budget: float | None
+    rough: bool
+    """Neighbouring coordinates say nothing about each other, as with labels."""
+
+    @property
+    def width(self) -> int:
+        return self.columns.stop - self.columns.start
+
+    @cached_property
+    def _digits(self) -> int:
+        assert self.decision.range is not None
+        numbers = (self.decision.range[0], self.decision.step)
+        return max(-int(Decimal(repr(number)).as_tuple().exponent) for number in numbers)
+
+    def values(self, coordinates: Array) -> Array:
+        """The decision's values at coordinates of shape (..., width)."""
+        own = coordinates if self.decision.size else coordinates[..., 0]
+        if self.table is not None:
+            return self.table[own.astype(np.intp)]
+        if not self.whole:
+            return own
+        assert self.decision.range is not None and self.decision.step is not None
+        values = self.decision.range[0] + own * self.decision.step
+        # Three steps of 0.1 must equal the 0.3 that a formula compares them with.
+        return np.round(values, self._digits) if self._digits <= 15 else values
+
+    def coordinates(self, values: Array) -> Array:
+        """The inverse of `values`, to the nearest option; shape (..., width)."""
+        own = values if self.decision.size else values[..., None]
+        if self.table is not None:
+            return np.abs(own[..., None] - self.table).argmin(-1).astype(float)
+        if not self.whole:
+            return own
+        assert self.decision.range is not None and self.decision.step is not None
+        return np.rint((own - self.decision.range[0]) / self.decision.step)
+
+    @cached_property
+    def count(self) -> float:
+        """How many choices there are, before any `allowed` condition."""
+        if not self.whole:
+            return 1 if self.low == self.high else math.inf
+        levels, width = int(self.high) + 1, self.width
+        if self.budget is None:
+            return levels**width if width * math.log2(levels) < 1000 else 2.0**1000
+        total = int(self.budget)
+        ways = sum(
+            (-1) ** over * math.comb(width, over) * math.comb(total - over * levels + width, width)
+            for over in range(min(width, total // levels) + 1)
+        )
+        return min(ways, 2**1000)
+
+    def listing(self) -> Array:
+        """Every choice, shape (count, width)."""
+        if not self.whole:
+            return np.full((1, self.width), self.low)
+        kind = np.int8 if self.high < 128 else np.int32
+        rows = np.zeros((1, 0), kind)
+        for _ in range(self.width):
+            top = np.full(len(rows), int(self.high))
+            if self.budget is not None:
+                top = np.minimum(top, int(self.budget) - rows.sum(1))
+            parent = np.repeat(np.arange(len(rows)), top + 1)
+            level = np.arange(len(parent)) - (np.cumsum(top + 1) - top - 1)[parent]
+            rows = np.column_stack([rows[parent], level.astype(kind)])
+        return rows
+
+
+def _part(decision: Decision, start: int, labels: Labels, indexes: bool) -> Part:
+    width = decision.size or 1
+    columns = slice(start, start + width)
+    table = None
+    if decision.options is not None:
+        table = np.array([labels.encode(option) for option in decision.options])
+        if decision.size:
+            table = np.sort(table)
+        first, last = table[0], len(table) - 1
+        step = table[1] - first if last else 1.0
+    else:
+        assert decision.range is not None
+        first, high = decision.range
+        if decision.step is None:
+            binds = decision.budget is not None and decision.budget < width * high
+            budget = decision.budget if binds else None
+            if budget is not None:
+                high = min(high, budget - (width - 1) * first)
+            return Part(decision, columns, first, max(first, high), False, None, budget, False)
+        step = decision.step
+        last = math.floor((high - first) / step * (1 + 1e-14) + _SLACK)
+    steps = None
+    if decision.budget is not None:
+        steps = math.floor((decision.budget - width * first) / step + _SLACK)
+        last = min(last, steps)
+        steps = steps if steps < width * last else None
+    return Part(decision, columns, 0.0, last, True, table, steps, indexes or table is not None)
+
+
+class Space:
+    """The joint choices of some decisions. A point is an array of shape (..., width).
+
+    `indexes` names the decisions that look entries up in tables, so have no smooth effect.
+    """
+
+    def __init__(
+        self, decisions: Sequence[Decision], labels: Labels, indexes: frozenset[str] = frozenset()
+    ) -> None:
+        self.labels = labels
+        self.parts: list[Part] = []
+        self.width = 0
+        for decision in decisions:
+            self.parts.append(_part(decision, self.width, labels, decision.name in indexes))
+            self.width += self.parts[-1].width
+        widths = [part.width for part in self.parts]
+        self.low = np.repeat([float(part.low) for part in self.parts], widths)
+        self.high = np.repeat([float(part.high) for part in self.parts], widths)
+        self.whole = np.repeat([part.whole for part in self.parts], widths).astype(bool)
+        self.span = self.high - self.low
+        self.budgets = [(p.columns, p.budget) for p in self.parts if p.budget is not None]
+        self.count = math.prod(float(part.count) for part in self.parts)
+        self.finite = math.isfinite(self.count)
+        self.rough = any(part.rough for part in self.parts)
+
+    def values(self, points: Array) -> dict[str, Array]:
+        """Each decision's values at the points, as the graph holds them."""
+        points = np.asarray(points, dtype=float)
+        return {part.decision.name: part.values(points[..., part.columns]) for part in self.parts}
+
+    def points(self, values: Mapping[str, Array]) -> Array:
+        """The inverse of `values`."""
+        pieces = [part.coordinates(np.asarray(values[part.decision.name])) for part in self.parts]
+        return np.concatenate(pieces, axis=-1) if pieces else np.zeros(0)
+
+    def describe(self, point: Array) -> dict[str, Any]:
+        """One point in the user's own labels and numbers."""
+        return {name: decode(self.labels, value) for name, value in self.values(point).items()}
+
+    def listing(self) -> Array:
+        """Every point of a finite space, the first decision varying slowest."""
+        rows = np.zeros((1, 0), np.int8)
+        for part in self.parts:
+            own = part.listing()
+            rows = np.column_stack([np.repeat(rows, len(own), 0), np.tile(own, (len(rows), 1))])
+        return rows
+
+    def within(self, points: Array) -> Array:
+        """Which points respect every range and budget."""
+        inside = ((points >= self.low) & (points <= self.high)).all(-1)
+        for columns, budget in self.budgets:
+            inside &= points[..., columns].sum(-1) <= budget + 1e-13 * abs(budget)
+        return inside
+
+    def spread(self, uniforms: Array) -> Array:
+        """Uniforms of shape (..., width) as points spread over the whole space.
+
+        The points are uniform without a budget, and under one that no entry's top restricts.
+        """
+        points = self.low + uniforms * (self.span + self.whole)
+        for columns, budget in self.budgets:
+            low, whole = self.low[columns], self.whole[columns]
+            room = budget - low.sum() + whole.sum()
+            if room < 0.35 * (self.span[columns] + whole).sum() or self.span[columns][0] >= room:
+                # Breaking a stick: each entry takes a beta share of what the others left.
+                left = (1 - uniforms[..., columns]) ** (1 / np.arange(len(low), 0, -1))
+                points[..., columns] = low - room * np.diff(np.cumprod(left, -1), prepend=1.0)
+        return self.repair(np.where(self.whole, np.floor(points), points))
+
+    def repair(self, points: Array, give: Array | None = None) -> Array:
+        """The nearest feasible points. An entry with a larger `give` yields more to a budget."""
+        fitted = np.clip(points, self.low, self.high)
+        for columns, budget in self.budgets:
+            own = points[..., columns]
+            share = np.ones(own.shape) if give is None else give[..., columns] + 0 * own
+            low, high = self.low[columns], self.high[columns]
+            over = fitted[..., columns].sum(-1) > budget
+            if over.any():
+                fitted[over, columns] = _on_budget(own[over], share[over], low, high, budget)
+        if not self.whole.any():
+            return fitted
+        rounded = np.where(self.whole, np.rint(fitted), fitted)
+        for columns, budget in self.budgets:
+            if self.whole[columns][0]:
+                excess = rounded[..., columns].sum(-1, keepdims=True) - budget
+                rank = (fitted - rounded)[..., columns].argsort(-1).argsort(-1)
+                rounded[..., columns] -= rank < excess
+        return rounded
+
+    @cached_property
+    def centre(self) -> Array:
+        """A point well inside every range and budget; not rounded."""
+        centre = self.low + self.span / 2
+        for columns, budget in self.budgets:
+            low = self.low[columns]
+            centre[columns] = np.minimum(
+                centre[columns], low + (budget - low.sum()) / (len(low) + 1)
+            )
+        return centre
+
+
+def _on_budget(points: Array, give: Array, low: Array, high: Array, budget: float) -> Array:
+    """Rows `clip(point - price * give)` at the price that spends exactly the budget."""
+    prices = np.concatenate([(points - high) / give, (points - low) / give], -1)
+    order = prices.argsort(-1)
+    rows = np.arange(len(points))
+    prices = prices[rows[:, None], order]
+    slope = np.concatenate([give, -give], -1)[rows[:, None], order].cumsum(-1)[:, :-1]
+    saved = (slope * np.diff(prices)).cumsum(-1)
+    needed = high.sum() - budget
+    piece = np.minimum((saved < needed).sum(-1), saved.shape[-1] - 1)
+    rate = np.maximum(slope[rows, piece], 1e-300)
+    price = prices[rows, piece + 1] - np.maximum(saved[rows, piece] - needed, 0) / rate
+    above = np.clip(points - price[:, None] * give, low, high) - low
+    # Rounding may leave the sum a hair over; a formula such as sqrt(budget - sum) would fault.
+    room = (budget - low.sum()) * (1 - 4e-16 * len(low))
+    return low + above * np.minimum(1, room / np.maximum(above.sum(-1, keepdims=True), 1e-300))
+
+
+def decode(labels: Labels, value: Array) -> Any:
+    """A value from the graph as a number, a label or a list of them."""
+    if np.ndim(value):
+        return [decode(labels, entry) for entry in value]
+    return labels.decode(float(value))

@@ -1,0 +1,249 @@
+"""Expected utilities of a batch of choices in a batch of situations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..diagram.program import Policy, Program
+from ..model.graph import Array, Node
+from .blocks import windows
+from .faults import raise_fault
+from .frame import AXES, A, B, C, Frame, G, J, P, batch_shape
+from .noise import Noise
+
+Situations = Mapping[str, Array]
+"""Inputs by name, each of shape (B, A, ...) with 1 for an axis that it does not vary along."""
+
+_BLOCK = 1 << 16
+_BATCH = 1 << 19
+"""The most numbers in one array while later moves are solved; they gain from large batches."""
+OVERFLOW = 1e280
+"""Stands for a sampled utility too large for a float."""
+
+
+class Context(Protocol):
+    """What an evaluation needs from the run that it is part of."""
+
+    def respond(self, policy: Policy, situations: Situations) -> Array:
+        """A later move's choices, shape (B, A, ...)."""
+
+    def spend(self, draws: int) -> None:
+        """Count utility evaluations, and stop the work if the run is over."""
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Group means of weighted utility and of weight, each of shape (C, B, A, G)."""
+
+    utility: Array
+    weight: Array
+    allowed: Array
+    """Shape (C, B, A)."""
+
+    def values(self) -> Array:
+        """Expected utilities, shape (C, B, A); minus infinity where a choice is not allowed."""
+        with np.errstate(all="ignore"):
+            means = self.utility.sum(-1) / self.weight.sum(-1)
+        return np.where(self.allowed & ~np.isnan(means), means, -np.inf)
+
+
+def situation_shape(situations: Situations) -> tuple[int, int]:
+    """(B, A)."""
+    shapes = [value.shape[:2] for value in situations.values()] or [(1, 1)]
+    return max(shape[0] for shape in shapes), max(shape[1] for shape in shapes)
+
+
+def frames(
+    program: Program,
+    situations: Situations,
+    points: Array,
+    noise: Noise,
+    context: Context,
+    *,
+    whole: bool = False,
+) -> Iterator[tuple[dict[int, slice], Frame]]:
+    """Frames with every later move solved, and their places. `points` is (C, B, A, width).
+
+    With `whole` there is one frame, however large.
+    """
+    given = {name: value[None] for name, value in situations.items()}
+    given |= program.space.values(points)
+    values = {
+        node: given[name].reshape(*given[name].shape[:3], 1, 1, 1, *node.shape)
+        for name, node in program.inputs.items()
+    }
+    everything = Frame(program, noise, values)
+    if not program.policies and not program.watched:
+        yield {}, everything
+        return
+
+    def respond(frame: Frame, node: Node) -> Array:
+        return _respond(frame, node, context)
+
+    lengths = _lengths(situations, points, noise) | {P: 1}
+    for window in [{}] if whole else windows(everything, program.responding, lengths, _BATCH):
+        frame = everything.within(window)
+        frame.run(program.responding, respond=respond)
+        yield window, frame
+
+
+def _lengths(situations: Situations, points: Array, noise: Noise) -> dict[int, int]:
+    rows = max((len(array) for array in noise.arrays.values()), default=1)
+    outer, inner = situation_shape(situations)
+    lengths = (len(points), max(outer, points.shape[1]), max(inner, points.shape[2], rows))
+    return dict(zip((C, B, A, G, J, P), (*lengths, *noise.shape), strict=True))
+
+
+def evaluate(
+    program: Program,
+    situations: Situations,
+    points: Array,
+    noise: Noise,
+    context: Context,
+    watch: Callable[[Frame, Mapping[int, slice], float], None] | None = None,
+) -> Sums:
+    """Evaluate `points`, shape (C, B, A, width), whose B and A may be 1.
+
+    `watch` is shown each frame of solved moves, with its place and its share of the draws.
+    """
+    lengths = _lengths(situations, points, noise)
+    shape = tuple(lengths[axis] for axis in (C, B, A, G))
+    sums = Sums(np.zeros(shape), np.zeros(shape), np.ones(shape[:3], bool))
+    with np.errstate(all="ignore"):
+        for outer, frame in frames(program, situations, points, noise, context):
+            sizes = _narrowed(lengths, outer)
+            if watch:
+                watch(frame, outer, sizes[G] * sizes[J] / (lengths[G] * lengths[J]))
+            place = tuple(outer.get(axis, slice(None)) for axis in (C, B, A, G))
+            for window in windows(frame, program.order, sizes, _BLOCK):
+                size = _narrowed(sizes, window)
+                context.spend(math.prod(size.values()))
+                utility, weight, allowed = _block(frame, window)
+                share = size[J] * size[P] / (lengths[J] * lengths[P])
+                part = tuple(window.get(axis, slice(None)) for axis in (C, B, A, G))
+                sums.utility[place][part] += utility * share
+                sums.weight[place][part] += weight * share
+                if allowed is not None:
+                    sums.allowed[place[:3]][part[:3]] &= allowed
+    return sums
+
+
+def _narrowed(lengths: Mapping[int, int], window: Mapping[int, slice]) -> dict[int, int]:
+    return {**lengths, **{axis: part.stop - part.start for axis, part in window.items()}}
+
+
+def _block(parent: Frame, window: Mapping[int, slice]) -> tuple[Array, Array, Array | None]:
+    program = parent.program
+    frame = parent.within(window)
+    frame.run(program.order, program.spent)
+    utility = frame.values[program.utility]
+    weight = np.ones(()) if program.evidence is None else frame.values[program.evidence]
+    allowed = None if program.allowed is None else frame.values[program.allowed]
+    total = frame.group_means(utility if program.evidence is None else utility * weight)
+    # A bounded utility can hide an infinite payoff, but never a NaN.
+    if not np.isfinite(total).all() or (allowed is not None and np.isnan(allowed).any()):
+        frame = parent.within(window)
+        frame.run(program.order)
+        utility, weight = _without_faults(frame)
+        total = frame.group_means(utility * weight)
+    if allowed is not None:
+        allowed = frame.average(1.0 * (allowed == 0)).max((G, J, P)) == 0
+    return total, frame.group_means(weight), allowed
+
+
+def _without_faults(frame: Frame) -> tuple[Array, Array]:
+    """Utilities and weights with the faults that cannot happen left out. Raises for the rest."""
+    program, values = frame.program, frame.values
+    utility = values[program.utility]
+    weight = np.ones(()) if program.evidence is None else values[program.evidence]
+    if program.sampled:
+        overflown = np.isinf(utility) & np.isfinite(values[program.payoff])
+        utility = np.where(overflown, np.copysign(OVERFLOW, utility), utility)
+    # Oversampled tails go where no plain sample would, such as below 0 for normal(10, 1.5).
+    negligible = 1e-8 if program.sampled else 1e-20
+    reach = frame.probability(frame.chances) * np.where(np.isfinite(weight), weight, 1.0)
+    if frame.noise.weights is not None:
+        reach = reach * frame.noise.weights
+    if program.allowed is not None:
+        undefined = np.isnan(values[program.allowed]) * reach
+        if undefined.any():
+            raise_fault(frame, program.allowed, undefined)
+        reach = reach * (values[program.allowed] != 0)
+    faulty = ~np.isfinite(utility) | ~np.isfinite(weight)
+    reach, faulty = np.broadcast_arrays(reach, faulty, np.empty((1,) * AXES))[:2]
+    over = (*range(reach.ndim - AXES), G, J, P)
+    share = reach * faulty / np.maximum(reach.sum(over, keepdims=True), 1e-300)
+    if share.sum(over).max() > negligible:
+        in_utility = share * ~np.isfinite(utility)
+        if in_utility.any() or program.evidence is None:
+            raise_fault(frame, program.utility, in_utility)
+        raise_fault(frame, program.evidence, share)
+    return np.where(faulty, 0.0, utility), np.where(faulty, 0.0, weight)
+
+
+def _respond(frame: Frame, node: Node, context: Context) -> Array:
+    """Solve a later move in each situation of this frame that can arise."""
+    program = frame.program
+    args = [frame.values[arg] for arg in node.args]
+    shapes = [batch_shape(value, arg) for value, arg in zip(args, node.args, strict=True)]
+    rank = max(map(len, shapes), default=AXES)
+    shapes = [(1,) * (rank - len(shape)) + shape for shape in shapes]
+    full = np.broadcast_shapes((1,) * rank, *shapes)
+    args = [
+        np.asarray(value, float).reshape(*shape, *arg.shape)
+        for value, arg, shape in zip(args, node.args, shapes, strict=True)
+    ]
+
+    possible = frame.probability(program.summed_before[node]) > 0
+    if program.allowed is not None and program.allowed in frame.values:
+        possible = possible & (frame.values[program.allowed] != 0)
+    sound = np.ones((), bool)
+    for value in args:
+        if np.isnan(value).any():
+            sound = sound & ~np.isnan(value).any(tuple(range(rank, value.ndim)))
+    if possible.all() and sound.all():
+        return _respond_everywhere(node, args, full, context)
+
+    possible = possible.reshape((1,) * (rank - possible.ndim) + possible.shape)
+    possible = possible.any(tuple(range(possible.ndim - rank)))
+    possible = possible.any(tuple(k for k in range(rank) if full[k] == 1), keepdims=True)
+    live = np.broadcast_to(possible & sound, full)
+    choices = np.full((*full, *node.shape), np.nan)
+    if live.any():
+        rows = [np.broadcast_to(value, full + value.shape[rank:])[live][None] for value in args]
+        answers = context.respond(node.data, dict(zip(node.data.inputs, rows, strict=True)))[0]
+        # Any real choice will do where the weight is zero, and it keeps NaNs off the quick path.
+        choices[np.broadcast_to(sound, full)] = answers[0]
+        choices[live] = answers
+    return choices
+
+
+def _respond_everywhere(
+    node: Node, args: Sequence[Array], full: tuple[int, ...], context: Context
+) -> Array:
+    """Fold the batch axes into two, so that the later move's inputs still broadcast."""
+    rank = len(full)
+    kinds: dict[tuple[bool, ...], list[int]] = {}
+    for axis in range(rank):
+        if full[axis] > 1:
+            kinds.setdefault(tuple(value.shape[axis] > 1 for value in args), []).append(axis)
+    inner = max(kinds.values(), key=lambda axes: math.prod(full[k] for k in axes), default=[])
+    outer = [axis for axis in range(rank) if axis not in inner]
+    order = outer + inner
+    situations = {}
+    for name, value in zip(node.data.inputs, args, strict=True):
+        entries = value.shape[rank:]
+        varies = [any(value.shape[axis] > 1 for axis in axes) for axes in (outer, inner)]
+        shape = [full[axis] if varies[axis in inner] else 1 for axis in range(rank)]
+        laid = np.broadcast_to(value, (*shape, *entries)).transpose(
+            *order, *range(rank, value.ndim)
+        )
+        situations[name] = laid.reshape(math.prod(shape[k] for k in outer), -1, *entries)
+    choices = context.respond(node.data, situations)
+    choices = choices.reshape(*(full[axis] for axis in order), *node.shape)
+    return choices.transpose(*np.argsort(order), *range(rank, choices.ndim))

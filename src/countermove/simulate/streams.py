@@ -1,0 +1,24 @@
+"""Randomness that is addressed, not consumed, so that no result depends on who computes it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from hashlib import blake2b
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The address of one source of random numbers: the seed, then a path of names and counts."""
+
+    address: tuple[object, ...]
+
+    def at(self, *path: object) -> Stream:
+        """An independent stream below this one."""
+        return Stream((*self.address, *path))
+
+    def generator(self) -> np.random.Generator:
+        """A generator at the start of this stream."""
+        digest = blake2b(repr(self.address).encode(), digest_size=16).digest()
+        return np.random.Generator(np.random.SFC64(int.from_bytes(digest, "little")))

@@ -1,0 +1,330 @@
+"""Her opening solved: searched in the way that suits its shape, then verified."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..model.graph import Array
+from . import marginal, pinning, vectors
+from .audit import audit
+from .inspection import inspect
+from .pinning import Finalist
+from .planning import EVERY_OPTION, lists_opening
+from .race import limit_reached, race
+from .run import Batch, Entry, Run
+from .statistics import standard_error
+from .utility import some_points
+
+_LANES = 16
+"""Up to this many finite choices beside one range each get a search along it."""
+
+
+def solve_opening(run: Run) -> None:
+    """Fill in the run's standing. Stopped at any point, it leaves the best so far."""
+    standing, level = run.standing, 0
+    while True:
+        standing.doubts, standing.interval = [], None
+        listed = lists_opening(run.space, run.plan.method)
+        searched = _among_all(run, level) if listed else _by_search(run, level)
+        if standing.doubts or not _flattered(run, searched):
+            break
+        assert standing.leader is not None
+        level = standing.leader.batch.level
+        if not run.sizing.can_grow(level):
+            standing.doubts.append(
+                limit_reached(run, "A stronger search finds better responses for him")
+            )
+            break
+        level += 1
+    if standing.chains is not None and standing.chains.r_hat > marginal.AGREED:
+        standing.doubts.append(
+            f"The chains disagree (R-hat {standing.chains.r_hat:.3g}). Run more --outer-steps, "
+            "lower --outer-power, or use method mc."
+        )
+
+
+def _first_look(run: Run, batch: Batch) -> bool:
+    """Set the tolerance from the first values. False if no mean can be trusted."""
+    run.require_allowed(batch)
+    standing, root = run.standing, run.plan.root
+    live = np.flatnonzero(np.isfinite(batch.mean))
+    ranked = live[np.argsort(-batch.mean[live], kind="stable")]
+    looked = ranked[np.unique(np.linspace(0, len(ranked) - 1, 4).astype(int))]
+    effort = run.sizing.effort(0)
+    effort = replace(effort, attackers=min(effort.attackers, 64), draws=min(4 * effort.draws, 2048))
+    (record,) = run.jobs(inspect, [(effort, batch.points[looked])], 0, "inspecting outcomes")
+    standing.tolerance = run.options.tolerance
+    if standing.tolerance is None:
+        # A typical rival sets the scale, since the worst may be ruinous beyond comparison.
+        best, typical = run.worth(batch.mean[ranked[[0, (len(ranked) + 2) // 4]]])
+        scale = max(float(np.nan_to_num(best - typical, posinf=0)), float(record["scatter"][0]))
+        standing.tolerance = 1e-3 * scale
+    for position in record["lone"]:
+        name = root.draws[position].source.name
+        if position not in record["ruling"]:
+            standing.warnings.append(
+                f"A few draws of '{name}' dominate her expected utility, so its error may be understated."
+            )
+    _warn_of_tails(run, {root.draws[position].source.name for position in record["ruling"]}, "her")
+    return not standing.doubts
+
+
+def _warn_of_tails(run: Run, names: set[str], whose: str) -> None:
+    for name in sorted(names):
+        run.standing.warnings.append(
+            f"The far tail of '{name}' dominates {whose} expected utility, which may be infinite. "
+            "The values shown rest on a few extreme draws and mean little."
+        )
+        run.standing.doubts.append(
+            f"Cap '{name}' with min(...), or use a utility that grows more slowly."
+        )
+
+
+def _among_all(run: Run, level: int) -> Entry | None:
+    points, standing = run.space.listing(), run.standing
+    few = len(points) <= EVERY_OPTION
+    batch = run.values(
+        points.astype(float) if few else points, level, "valuing every option", describe=few
+    )
+    run.require_allowed(batch)
+    standing.alternatives = _profile(run, batch)
+    if not _first_look(run, batch):
+        return None
+    order = np.argsort(-batch.mean, kind="stable")
+    kept = np.union1d(
+        order[:EVERY_OPTION],
+        order[batch.plausible(6)[order]][: 1 << 14 if run.sizing.sampled else 0],
+    )
+    entries = [Entry(batch, int(place)) for place in kept if np.isfinite(batch.mean[place])]
+
+    def mode(latest: list[Entry], level: int) -> int:
+        """The mode of the outer APS, among the options."""
+        options = np.array([entry.point for entry in latest])
+        forecast = marginal.forecast_of(run, latest if few else None)
+        sample = marginal.sample(run, min(level, 2), options[:0], forecast)
+        return int(sample.survey(run, options, level).mean.argmax())
+
+    race(
+        run,
+        entries,
+        level + (not run.sizing.sampled),
+        mode if run.plan.method == "aps" and len(entries) > 1 else None,
+    )
+    return None
+
+
+def _profile(run: Run, batch: Batch) -> list[Entry]:
+    """For each value of the first decision, or a spread of them, the best point of a batch."""
+    live = np.flatnonzero(np.isfinite(batch.mean))
+    if not run.space.parts:
+        return []
+    first = batch.points[live][:, run.space.parts[0].columns]
+    if first.shape[1] > 1 and len(live) > EVERY_OPTION:
+        best = live[np.argsort(-batch.mean[live], kind="stable")[:20]]
+        return [Entry(batch, int(place)) for place in best]
+    order = np.lexsort((-batch.mean[live], *first.T[::-1]))
+    best = live[order[np.append(True, (np.diff(first[order], axis=0) != 0).any(1))]]
+    if len(best) > (EVERY_OPTION if run.space.parts[0].count <= EVERY_OPTION else 65):
+        best = best[np.linspace(0, len(best) - 1, 65).astype(int)]
+    if (
+        "draws" in batch.records[0]
+        and len(batch.records[0]) <= 2
+        and len(run.plan.diagram.views) > 1
+    ):
+        batch = run.values(
+            batch.points[best].astype(float), batch.level, "forecasting", most=4, describe=True
+        )
+        best = np.arange(len(best))
+    return [Entry(batch, int(place)) for place in best]
+
+
+def _lanes(run: Run) -> tuple[Array, int] | None:
+    """If one coordinate needs a search and the rest are few: their joint choices, and its column."""
+    space = run.space
+    long = max(space.parts, key=lambda part: part.count)
+    rest = run.plan.diagram.space([part.decision.name for part in space.parts if part is not long])
+    if long.width > 1 or rest.count > _LANES:
+        return None
+    return np.insert(
+        rest.listing().astype(float), long.columns.start, long.low, axis=1
+    ), long.columns.start
+
+
+def _along(lanes: Array, column: int, places: Array) -> Array:
+    points = np.repeat(lanes, len(places), 0)
+    points[:, column] = np.tile(places, len(lanes))
+    return points
+
+
+def _by_search(run: Run, level: int) -> Entry | None:
+    space, standing, aps = run.space, run.standing, run.plan.method == "aps"
+    line = _lanes(run)
+    if line is None:
+        points = some_points(space, 32, run.stream.at("scan", level).generator())
+        if space.parts[0].count <= EVERY_OPTION:
+            first = space.parts[0].listing()
+            points = points[np.arange(max(len(points), len(first))) % len(points)]
+            points[:, space.parts[0].columns] = first[np.arange(len(points)) % len(first)]
+    else:
+        cells = 16 if aps else max(24, run.sizing.effort(level).scan)
+        places = np.linspace(space.low[line[1]], space.high[line[1]], cells + 1)
+        points = _along(*line, np.unique(np.rint(places)) if space.whole[line[1]] else places)
+    scan = run.values(points, level, "scanning", most=3, describe=True)
+    if line is None and not np.isfinite(scan.mean).any():
+        scan = run.values(
+            np.array([vectors.agree(run, level, None)[0].point]), level, "scanning", describe=True
+        )
+    run.require_allowed(scan)
+    standing.alternatives = _profile(run, scan)
+    if not _first_look(run, scan):
+        return None
+
+    best = scan.points[np.argsort(-scan.mean)[:4]]
+    sample = marginal.sample(run, level, best, marginal.forecast_of(run, None)) if aps else None
+    if line is None:
+        visited = (
+            None
+            if sample is None
+            else sample.points[:: 1 + len(sample.points) // 32].reshape(-1, space.width)
+        )
+        finalists = vectors.agree(run, level, visited)
+    else:
+        finalists = _along_line(run, level, scan, sample, *line)
+    return _final(run, finalists)
+
+
+def _along_line(
+    run: Run, level: int, scan: Batch, sample: marginal.Sample | None, lanes: Array, column: int
+) -> list[Finalist]:
+    space = run.space
+
+    def replicates(points: Array, level: int) -> Batch:
+        return run.values(points, level, "refining", most=8)
+
+    survey: pinning.Survey = replicates
+    found = pinning.windows(run, scan, len(lanes), column)
+    if sample is not None:
+        survey = partial(sample.survey, run)
+        inside = sample.quantiles(15, column)
+        places = np.unique([space.low[column], *inside, space.high[column]])
+        modes = pinning.windows(
+            run, survey(_along(lanes, column, places), level), len(lanes), column
+        )
+        # A peak of the profile where the chains never went is a rival that the mode must beat.
+        found = modes + [own for own in found if own[2] < inside[0] or own[1] > inside[-1]]
+        if space.rough and space.count > 256 * 4**level:
+            run.standing.doubts.append(
+                "APS cannot be sure of the best among this many unordered options. Use method mc or exact."
+            )
+    least = space.span[column] / 16 * run.sizing.sampled
+    finalists: list[Finalist] = []
+    for point, low, high in found:
+        if len(found) == 1:
+            low = max(
+                space.low[column],
+                min(
+                    low,
+                    np.floor(point[column] - least)
+                    if space.whole[column]
+                    else point[column] - least,
+                ),
+            )
+            high = min(
+                space.high[column],
+                max(
+                    high,
+                    np.ceil(point[column] + least)
+                    if space.whole[column]
+                    else point[column] + least,
+                ),
+            )
+        for new in pinning.pin(run, survey, point, column, (low, high), level, finalists):
+            apart = np.maximum(
+                2 * run.precision * ~space.whole, (new.interval[1] - new.interval[0])
+            )
+            if not any((np.abs(new.point - old.point) <= apart).all() for old in finalists):
+                finalists.append(new)
+    return finalists
+
+
+def _final(run: Run, finalists: list[Finalist]) -> Entry:
+    """Race the local bests. Gives the search's own estimate of the winner."""
+    standing, space = run.standing, run.space
+    entries = []
+    for finalist in finalists:
+        batch, place = finalist.entry.batch, finalist.entry.place
+        records = [{"values": record["values"][[place]]} for record in batch.records]
+        entries.append(
+            Entry(Batch(finalist.point[None], records, batch.level, np.zeros((2, 1))), 0)
+        )
+    best = max(finalists, key=lambda finalist: finalist.entry.value)
+    level = best.entry.batch.level
+    level += (best.sharp or not run.sizing.sampled) and run.sizing.can_grow(level)
+    race(run, entries, level)
+    assert standing.leader is not None
+    winner = next(f for f in finalists if (f.point == standing.leader.point).all())
+    standing.interval = winner.interval[0], winner.interval[1]
+    now, better = run.worth(np.array([0, winner.exposure]) + standing.leader.value)
+    standing.loss = max(standing.loss or 0.0, float(better - now))
+    standing.doubts += filter(None, [winner.doubt])
+    if winner.flat:
+        standing.warnings.append(
+            "The top is flat: choices further apart than the precision are equally good, within the tolerance."
+        )
+        ends = [end for end in space.repair(winner.interval) if (end != winner.point).any()]
+        standing.level_with = ends if space.width == 1 else []
+    if space.parts[0].count <= EVERY_OPTION:
+        columns = space.parts[0].columns
+        for entry in (
+            Entry(standing.leader.batch, k) for k in range(len(standing.leader.batch.points))
+        ):
+            standing.alternatives = [
+                entry
+                if (old.point[columns] == entry.point[columns]).all()
+                and (entry.value > old.value or entry.place == standing.leader.place)
+                else old
+                for old in standing.alternatives
+            ]
+    return winner.entry
+
+
+def _flattered(run: Run, searched: Entry | None) -> bool:
+    """Whether her value rests on his responses having been poorly searched for."""
+    standing, plan = run.standing, run.plan
+    assert standing.leader is not None
+    batch, place = standing.leader.batch, standing.leader.place
+    scatter = float(standard_error(batch.values[:, place])) * len(batch.records) ** 0.5
+
+    def matters(drop: float) -> bool:
+        low, high = run.worth(np.array([batch.mean[place] - max(drop, 0), batch.mean[place]]))
+        return bool(
+            high - low > (standing.tolerance or 0.0) and drop > 1e-9 * abs(batch.mean[place])
+        )
+
+    his = [plan.diagram.programs[move] for move in plan.diagram.tie_breaks]
+    if not his:
+        return False
+    standing.regret = 0.0
+    if (
+        all(plan.lists(p.space) and not p.sampled and not p.policies for p in his)
+        or run.sizing.exact
+    ):
+        return False
+    effort = run.sizing.effort(batch.level)
+    (record,) = run.jobs(
+        audit, [(effort, standing.leader.point, run.utilities[1])], 0, "checking his response"
+    )
+    standing.regret = float(record["regret"])
+    _warn_of_tails(run, set(record["ruling"]), "his")
+    if standing.doubts:
+        return False
+    if searched is not None:
+        noise = np.hypot(searched.batch.error[searched.place], batch.error[place])
+        if matters(searched.value - batch.mean[place] - 6 * noise):
+            return True
+    return standing.regret > 0 and matters(
+        abs(record["shift"]) - 4 * np.hypot(scatter, record["shift error"])
+    )

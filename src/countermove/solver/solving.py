@@ -1,0 +1,171 @@
+"""A game solved from start to finish, or as far as time allows."""
+
+from __future__ import annotations
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..model.views import Model
+from ..simulate.clock import Clock, OutOfTime
+from ..simulate.runner import Runner
+from ..simulate.streams import Stream
+from ..stage.settings import Effort
+from . import summary
+from .card import model_card
+from .commitment import check_mixable, solve_mixed
+from .inspection import EXCEEDANCE, inspect
+from .opening import solve_opening
+from .options import Options
+from .planning import set_up
+from .policies import tabulate
+from .replicate import replicate
+from .result import Interrupted, Solution
+from .run import Entry, Run
+from .utility import some_points
+
+_GRACE = 1.0
+"""Seconds for a rough answer, when time runs out before there is any."""
+
+
+def solve_model(
+    model: Model, options: Options, runner: Runner, *, curves: bool = False
+) -> Solution:
+    """The solution; with `curves`, also the loss exceedance of the best few choices."""
+    started = time.perf_counter()
+    setup = set_up(model, options)
+    run = Run(setup, options, runner, Stream((options.seed, "solve", setup.analysis)))
+    if options.commit == "mixed":
+        check_mixable(setup.plan.diagram, options, setup.analysis)
+    standing, interrupted = run.standing, False
+    extras: dict[str, Any] = {"policies": {}}
+    try:
+        (solve_mixed if options.commit == "mixed" else solve_opening)(run)
+        assert standing.leader is not None
+        extras["policies"], extras["_policies"] = tabulate(run, standing.leader.point)
+        if curves and standing.mix is None:
+            extras["exceedance"] = _exceedance(run)
+    except (OutOfTime, KeyboardInterrupt) as stop:
+        interrupted = isinstance(stop, KeyboardInterrupt)
+        standing.doubts.append(
+            "The run was interrupted."
+            if interrupted
+            else f"The time limit of {options.time_limit:g} s ran out. Raise --time-limit, or "
+            "accept a larger --tolerance or a coarser --precision."
+        )
+        _salvage(run, extras)
+    solution = _solution(run, started, extras)
+    if interrupted:
+        raise Interrupted(solution)
+    return solution
+
+
+def _salvage(run: Run, extras: dict[str, Any]) -> None:
+    """Make sure of some answer, from the replicates that finished or from two tiny ones."""
+    standing, runner = run.standing, run.runner
+    runner.clock.stop()
+    if standing.leader is None and run.pending and runner.finished:
+        points, level = run.pending
+        run.draws += sum(int(record["draws"]) for record in runner.finished)
+        batch = run.batch(points, runner.finished, level)
+        standing.alternatives = [
+            Entry(batch, int(k)) for k in np.flatnonzero(np.isfinite(batch.mean))[:200]
+        ]
+    run.runner = Runner(Clock(_GRACE), None, None)
+    with suppress(OutOfTime):
+        if standing.leader is None:
+            points = some_points(run.space, 64, run.stream.at("salvage").generator())
+            tiny = Effort(0, 4, 16, 8, 16, 4)
+            run.batch(points, run.jobs(replicate, [(tiny, points, True)] * 2, 0, ""), 0)
+        if standing.leader is not None and not extras["policies"]:
+            extras["policies"], extras["_policies"] = tabulate(run, standing.leader.point)
+
+
+def _exceedance(run: Run) -> list[dict[str, Any]]:
+    standing = run.standing
+    assert standing.leader is not None
+    rivals = sorted(standing.alternatives, key=lambda entry: -entry.value)
+    # Along a range the nearest rivals are all but the same choice, so take ones further off.
+    rivals = (
+        rivals if run.space.count <= 200 else rivals[len(rivals) // 6 :: max(1, len(rivals) // 6)]
+    )
+    points = [standing.leader.point]
+    points += [entry.point for entry in rivals if (entry.point != points[0]).any()][:3]
+    effort = replace(run.sizing.effort(0), draws=1 << 14)
+    arguments = [(effort, np.array(points).reshape(len(points), run.space.width))]
+    arguments *= min(8, run.sizing.replicates(0))
+    records = run.jobs(inspect, arguments, run.work(effort, len(points)), "drawing outcomes")
+    steps = np.diff(EXCEEDANCE, prepend=0)
+    curves = []
+    for place, point in enumerate(points):
+        payoffs = np.concatenate([record["quantiles"][place] for record in records])
+        losses, which = np.unique(-payoffs, return_inverse=True)
+        chances = np.bincount(which, np.tile(steps, len(records)) / len(records))[::-1].cumsum()[
+            ::-1
+        ]
+        kept = np.unique(np.searchsorted(-chances, -EXCEEDANCE).clip(max=len(losses) - 1))
+        kept = np.union1d(kept, [0]) if len(losses) > 60 else np.arange(len(losses))
+        curves.append(
+            {
+                "decision": run.space.describe(point),
+                "loss": losses[kept].tolist(),
+                "probability": chances[kept].tolist(),
+            }
+        )
+    return curves
+
+
+def _solution(run: Run, started: float, extras: dict[str, Any]) -> Solution:
+    standing, diagram = run.standing, run.plan.diagram
+    leaders = [entry for entry in (standing.leader, standing.runner_up) if entry is not None]
+    described = summary.describe(run, leaders + standing.alternatives)
+    best = described[0] if leaders else _no_answer(run)
+    if standing.mix is not None:
+        best |= summary.mixed(run, standing.mix)
+    warnings = list(dict.fromkeys(standing.warnings))
+    warnings += [
+        f"'{name}' is observed, but its density cannot be worked out, so beliefs are updated on "
+        "near misses. The error bars leave out that smoothing."
+        for name in sorted(diagram.rough_evidence)
+    ]
+    if standing.chains is not None:
+        extras |= summary.chain_report(run, standing.chains)
+    attackers = None
+    if run.sizing.uncertain and standing.leader is not None:
+        batch = standing.leader.batch
+        attackers = sum(
+            effort.attackers for effort in run.efforts(batch.level, None)[: len(batch.records)]
+        )
+    tied = [entry.point for entry in standing.tied] + standing.level_with
+    return Solution(
+        status="undecided" if standing.doubts else "solved",
+        analysis=run.setup.analysis,
+        method=run.plan.method,
+        method_reason=run.setup.reason,
+        **best,
+        **summary.searched_parts(run),
+        loss_bound=standing.loss,
+        tolerance=standing.tolerance,
+        tied=[run.space.describe(point) for point in tied[:200]],
+        runner_up=described[1] if len(leaders) > 1 else None,
+        response_regret=standing.regret,
+        attackers=attackers,
+        alternatives=described[len(leaders) :],
+        seed=run.options.seed or 0,
+        warnings=warnings,
+        advice=list(dict.fromkeys(standing.doubts)),
+        draws=run.draws,
+        seconds=time.perf_counter() - started,
+        model=model_card(diagram.model),
+        **extras,
+    )
+
+
+def _no_answer(run: Run) -> dict[str, Any]:
+    numbers = ("expected_utility", "standard_error", "certainty_equivalent")
+    intervals = ("expected_utility_interval", "certainty_equivalent_interval")
+    blank: dict[str, Any] = {"decision": {}, "response": {}}
+    return blank | dict.fromkeys(numbers) | dict.fromkeys(intervals, [None, None])

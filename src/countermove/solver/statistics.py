@@ -1,0 +1,56 @@
+"""Means and errors of replicates, safe for values near the ends of floating point."""
+
+from __future__ import annotations
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from ..model.graph import Array
+
+
+def standard_error(replicates: Array) -> Array:
+    """Of the mean over axis 0; 0 for a single replicate or an infinite value."""
+    count = len(replicates)
+    with np.errstate(all="ignore"):
+        deviations = replicates - replicates[0]
+        deviations = deviations - deviations.mean(0)
+        size = np.abs(deviations).max(0)
+        error = size * np.sqrt(((deviations / size) ** 2).sum(0) / (count * max(1, count - 1)))
+    return np.where(np.isfinite(error), error, 0.0)
+
+
+def mean(replicates: Array) -> Array:
+    """Over axis 0; exactly the common value where all agree."""
+    return np.where((replicates == replicates[0]).all(0), replicates[0], replicates.mean(0))
+
+
+def student(level: float, count: int) -> float:
+    """The `level` quantile of Student's t for a mean of `count` replicates.
+
+    Closed forms and a Cornish-Fisher series, since importing SciPy would double a short run.
+    """
+    freedom = max(1, count - 1)
+    if freedom == 1:
+        return math.tan(math.pi * (level - 0.5))
+    if freedom == 2:
+        return (2 * level - 1) / math.sqrt(2 * level * (1 - level))
+    z = NormalDist().inv_cdf(level)
+    terms = (
+        (z**3 + z) / 4,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
+    )
+    return z + sum(term / freedom**order for order, term in enumerate(terms, 1))
+
+
+def resampled(values: Array, weights: Array, count: int) -> Array:
+    """`count` equally likely atoms (count, ...) that stand for weighted values (n, ...)."""
+    if values.ndim == 1:
+        order = values.argsort()
+        values, weights = values[order], weights[order]
+    edges = weights.cumsum()
+    places = np.searchsorted(edges, (np.arange(count) + 0.5) / count * edges[-1])
+    return values[np.minimum(places, len(values) - 1)]

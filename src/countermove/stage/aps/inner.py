@@ -1,0 +1,166 @@
+"""A later move solved by APS: short chains for every situation at once."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...diagram.program import Program
+from ...model.graph import Array
+from ...simulate.families import noise_shape
+from ...simulate.noise import draw_noise
+from .. import line, vector
+from ..listing import contenders
+from ..objective import Found, Stage
+from ..settings import Effort, Plan
+from . import annealing, modes
+from .kernel import Propose, State, Target
+from .proposals import proposer
+
+SMALL_SET = 32
+"""Up to this many options are all looked at, to find the shift and to read off the mode."""
+_POWER = 16
+_PILOT_COPIES = 8
+
+
+def _chains(program: Program, effort: Effort) -> int:
+    return 2 + min(effort.level, 4) * (not program.sampled)
+
+
+def _draws(program: Program, effort: Effort) -> int:
+    return effort.listed if program.space.count <= SMALL_SET and not program.early else effort.inner
+
+
+def room(plan: Plan, effort: Effort, program: Program) -> int:
+    """How many situations' chains fit in memory together."""
+    entries = sum(math.prod(noise_shape(node)) for node in program.early + program.late)
+    held = max(_draws(program, effort) // 8, 16 * (plan.inner.power or 0))
+    return max(1, (1 << 21) // max(1, entries * held))
+
+
+def solve(stage: Stage, plan: Plan, effort: Effort, rng: np.random.Generator) -> Found:
+    """The modes of each situation's sampled marginal."""
+    draws = _draws(stage.program, effort)
+    if stage.space.count > SMALL_SET or not stage.program.sampled or draws < 256:
+        return _sample(stage, plan, effort, draws, rng)[0]
+    # Most situations have a plain winner, and only the others need chains with larger copies.
+    found, open_ = _sample(stage, plan, effort, draws // 8, rng)
+    rows, step = np.flatnonzero(open_), max(1, room(plan, effort, stage.program) // 8)
+    for first in range(0, len(rows), step):
+        part = rows[first : first + step]
+        found.values[:, part] = _sample(stage.subset(part), plan, effort, draws, rng)[0].values
+    return found
+
+
+def pilot_points(stage: Stage, effort: Effort, rng: np.random.Generator) -> Array:
+    """Choices to find the shift and start the chains from, shape (C, 1, width)."""
+    space = stage.space
+    if space.count <= (256 * 4**effort.level if space.rough and space.width == 1 else SMALL_SET):
+        return space.listing()[:, None].astype(float)
+    if space.width > 1:
+        return vector.scan_points(space, effort.scan, rng)
+    cells = 256 * 4**effort.level if space.rough else effort.scan
+    return line.scan_points(stage, cells, rng.random())[..., None]
+
+
+def starting_points(values: Array, chains: int, ordered: bool) -> Array:
+    """Positions (chains, n) among pilot points: separate peaks first, then the next best."""
+    ranked = np.argsort(-values, 0, kind="stable")[np.arange(chains) % len(values)]
+    ranked = np.where(np.isfinite(np.take_along_axis(values, ranked, 0)), ranked, ranked[0])
+    if ordered:
+        positions, exist = line.peaks(values, chains)
+        ranked[: len(positions)] = np.where(exist, positions, ranked[: len(positions)])
+    return ranked
+
+
+def _sample(
+    stage: Stage, plan: Plan, effort: Effort, draws: int, rng: np.random.Generator
+) -> tuple[Found, Array]:
+    """The modes, and the situations in which the highest is not clearly so."""
+    program, space, count = stage.program, stage.space, stage.count
+    chains, power = _chains(program, effort), plan.inner.power or _POWER
+    each = 1 if plan.fresh_copies else 1 << max(0, round(math.log2(draws / (chains * power))))
+    reach = each >= 8
+    looked = pilot_points(stage, effort, rng)
+    groups = _PILOT_COPIES * (1 if each >= 4 else 4 // each)
+    sums = stage.sums(
+        looked, draw_noise(program, rng, each, each, groups=groups, independent=True, reach=reach)
+    )
+    pilot, values = annealing.Pilot.of(sums), sums.values()
+    first = starting_points(
+        values, max(chains, effort.starts), space.width == 1 and not space.rough
+    )
+    first = looked[first, 0]
+
+    rows = np.tile(np.arange(count), chains)
+    target = Target(
+        stage.subset(rows), pilot.reference[rows], pilot.depth[rows], each, pilot.mass[rows], reach
+    )
+    top: Array | float = power
+    if not program.sampled and plan.inner.power is None:
+        ranked = np.sort(values, 0)[::-1]
+        drop = np.nan_to_num(ranked[0] - ranked[min(2, len(ranked) - 1)], posinf=0.0)
+        top = annealing.power_for(target, drop[rows], 16.0)
+    starts = first[:chains].reshape(len(rows), -1)
+    target, states, visits = _run(target, starts, top, plan, proposer(space, plan.proposals), rng)
+
+    density = stage.with_noise(modes.retained(target, states, chains)) if program.sampled else stage
+    if len(looked) == space.count:
+        sums = density.sums(looked)
+        return Found(looked, sums.values()), contenders(sums).sum(0) > 1
+    visited = modes.most_visited(visits.reshape(-1, count, space.width), 16)
+    found = modes.modes(density, np.concatenate([first, visited]), effort.starts, rng)
+    return found, np.zeros(count, bool)
+
+
+def _run(
+    target: Target,
+    points: Array,
+    power: Array | float,
+    plan: Plan,
+    propose: Propose,
+    rng: np.random.Generator,
+) -> tuple[Target, list[State], Array]:
+    """Anneal, then sample. Gives the final target, some retained states and all visits."""
+    width = target.stage.space.width
+    burn_in = plan.inner.burn_in
+    steps = plan.inner.steps or (burn_in or 0) + (24 if plan.fresh_copies else 3 * width)
+    burn_in = (2 * steps) // 3 if burn_in is None else burn_in
+    rungs = min(burn_in, 2 if steps < 12 else 6)
+    scale = np.full(len(points), 0.1)
+    state = annealing.start(target, points, np.maximum(1, power / 2**rungs), rng)
+    states, visits = [], []
+    for step in range(steps):
+        if step <= rungs:
+            state = annealing.raised(target, state, np.maximum(1, power / 2 ** (rungs - step)), rng)
+        state, info = annealing.sweep(target, state, propose, scale, plan.fresh_copies, rng)
+        if step < burn_in:
+            scale = annealing.tuned(scale, info)
+        else:
+            visits.append(state.points)
+            if (steps - 1 - step) % max(4, (steps - burn_in) // 8) == 0:
+                states.append(state)
+    sample = np.array(visits)
+    void = np.flatnonzero(annealing.fell(target, state))
+    if void.size:
+        depth = target.depth.copy()
+        depth[void] = -3 * state.lowest[void]
+        again = Target(
+            target.stage.subset(void),
+            target.reference[void],
+            depth[void],
+            target.draws,
+            np.asarray(target.mass)[void],
+            target.reach,
+        )
+        own_power = power[void] if np.ndim(power) else power  # type: ignore[index]
+        again, redone, sample[:, void] = _run(again, points[void], own_power, plan, propose, rng)
+        depth[void] = again.depth
+        target = replace(target, depth=depth)
+        for state, new in zip(states, redone, strict=True):
+            state.excess[void] = new.excess
+            for array, part in zip(state.noise.all_arrays(), new.noise.all_arrays(), strict=True):
+                array[void] = part
+    return target, states, sample

@@ -1,0 +1,142 @@
+"""Stages nested: each later move is solved on demand, in all the situations that ask for it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..diagram.program import Move, Policy, Program
+from ..diagram.space import decode
+from ..model.errors import ModelError
+from ..model.graph import Array
+from ..simulate.clock import Clock
+from ..simulate.evaluate import Situations, situation_shape
+from ..simulate.noise import Noise, draw_noise
+from ..simulate.streams import Stream
+from . import monte_carlo
+from .aps import inner as aps
+from .memory import Memory, fingerprints
+from .objective import Found, Stage, pick
+from .settings import Effort, Plan
+from .ties import break_ties
+
+_CANDIDATES = 1 << 20
+"""The most pairs of situation and candidate held at once."""
+
+
+class Solver:
+    """One replicate's solution of all later moves. Its noise is fixed by its stream."""
+
+    def __init__(self, plan: Plan, effort: Effort, stream: Stream, clock: Clock) -> None:
+        self.plan, self.effort, self.stream, self.clock = plan, effort, stream, clock
+        self.draws = 0
+        self.rng = stream.at("search").generator()
+        self._noise: dict[tuple[object, ...], Noise] = {}
+        self._memory: dict[Move, Memory] = {}
+        self._depth = 0
+
+    def spend(self, draws: int) -> None:
+        self.draws += draws
+        self.clock.check()
+
+    def respond(self, policy: Policy, situations: Situations) -> Array:
+        move = policy.move
+        if self._depth == 0 and _all_different(situations):
+            points = self.solve(move, situations)
+        else:
+            memory = self._memory.setdefault(move, Memory())
+            points = memory.recall(situations, lambda new: self.solve(move, new))
+        points = points.reshape(*situation_shape(situations), -1)
+        (choices,) = self.plan.diagram.programs[move].space.values(points).values()
+        return choices
+
+    def noise(self, program: Program, tag: object, draws: int, groups: int = 1) -> Noise:
+        """A sample that stays the same throughout this replicate."""
+        if not program.sampled:
+            return Noise()
+        if (key := (tag, draws, groups)) not in self._noise:
+            rng, each = self.stream.at(*key).generator(), max(1, draws // groups)
+            self._noise[key] = draw_noise(program, rng, each, each, groups=groups)
+        return self._noise[key]
+
+    def solve(self, move: Move, situations: Situations) -> Array:
+        """The best point in each situation, shape (n, width), counted row by row."""
+        space = self.plan.diagram.programs[move].space
+        candidates = space.count if self.plan.lists(space) else 2 * self.effort.scan * space.width
+        room = max(1, int(_CANDIDATES // candidates))
+        if self.plan.method == "aps":
+            room = min(room, aps.room(self.plan, self.effort, self.plan.diagram.programs[move]))
+        outer, inner = situation_shape(situations)
+        tall = min(outer, room)
+        wide = max(1, room // tall)
+        points = np.empty((outer, inner, space.width))
+        self._depth += 1
+        for top in range(0, outer, tall):
+            for left in range(0, inner, wide):
+                rows, columns = slice(top, top + tall), slice(left, left + wide)
+                part = {
+                    name: value[
+                        rows if value.shape[0] > 1 else slice(None),
+                        columns if value.shape[1] > 1 else slice(None),
+                    ]
+                    for name, value in situations.items()
+                }
+                solved = self._solve_block(move, part)
+                points[rows, columns] = solved.reshape(*situation_shape(part), -1)
+        self._depth -= 1
+        return points.reshape(outer * inner, space.width)
+
+    def _solve_block(self, move: Move, situations: Situations) -> Array:
+        program = self.plan.diagram.programs[move]
+        stage, found = self._search(move, program, situations)
+        if (stuck := ~np.isfinite(found.values.max(0))).any():
+            self._nothing_allowed(stage, int(stuck.argmax()))
+        shape = situation_shape(situations)
+        own_rows = np.broadcast_to(np.arange(stage.count).reshape(stage.shape), shape).ravel()
+        hers = self.plan.diagram.tie_breaks.get(move)
+        if hers is None:
+            return found.best()[own_rows]
+
+        def favour(points: Array, rows: Array) -> Array:
+            noise = self.noise(hers, (move, "ties"), self.effort.inner)
+            stakes = Stage(hers, pick(situations, rows, shape), noise, self, len(rows))(points)
+            return -stakes if self.plan.weak_ties else stakes
+
+        return break_ties(stage, found, own_rows, favour, self.rng)
+
+    def _search(self, move: Move, program: Program, situations: Situations) -> tuple[Stage, Found]:
+        effort = self.effort
+        if self.plan.lists(program.space):
+            stage = Stage(program, situations, Noise(), self)
+
+            def noise(turn: int, draws: int, groups: int) -> Noise:
+                return self.noise(program, (move, turn), draws, groups)
+
+            draws = effort.inner if program.early else effort.listed
+            return stage, monte_carlo.solve_listed(stage, draws, noise)
+        stage = Stage(program, situations, self.noise(program, move, effort.inner), self)
+        if self.plan.method == "aps":
+            return stage, aps.solve(stage, self.plan, effort, self.rng)
+        return stage, monte_carlo.solve_searched(stage, effort, self.rng)
+
+    def _nothing_allowed(self, stage: Stage, row: int) -> None:
+        game, names = self.plan.diagram.game, [part.decision.name for part in stage.space.parts]
+        name = next((name for name in names if game.decision(name).allowed), names[0])
+        known = [
+            f"{key} = {decode(stage.space.labels, value[0, 0])}"
+            for key, value in pick(stage.situations, np.array([row]), stage.shape).items()
+            if key not in self.plan.diagram.judgments
+        ]
+        when = f" when {' and '.join(known)}" if known else ""
+        raise ModelError(
+            f"no choice of '{name}' was found that is allowed{when}.",
+            game.place("decisions", name, "allowed"),
+        )
+
+
+def _all_different(situations: Situations) -> bool:
+    """Whether a large batch shows no repeats, as with adversaries, and is not worth remembering."""
+    shape = situation_shape(situations)
+    if shape[0] * shape[1] <= 2048:
+        return False
+    rows = np.unique(np.linspace(0, shape[0] * shape[1] - 1, 1024).astype(np.intp))
+    return len(np.unique(fingerprints(pick(situations, rows, shape)))) == len(rows)
