@@ -1,0 +1,69 @@
+"""What `check` found: a game and its size, in words."""
+
+from __future__ import annotations
+
+from . import sentences
+from .reading import Data, Reading
+from .tables import Table
+from .words import capital, counted, listed, number, plain
+
+_OPERATIONS_A_SECOND = 1e9
+
+
+def _choices(read: Reading, move: Data) -> str:
+    count, own = move["choices"], read.decisions[move["name"]]
+    vector = f"{counted(move['size'], 'entry', 'entries')}, each " if move["size"] else ""
+    if own["range"]:
+        low, high = (number(end, 12) for end in own["range"])
+        span = f"{vector}from {low} to {high} {read.decision_unit(move['name'])}".rstrip()
+        return f"continuous, {span}" if count is None else f"{number(float(count))} choices, {span}"
+    return counted(count, "option")
+
+
+def _duration(work: float | None) -> str:
+    seconds = (work or 0) / _OPERATIONS_A_SECOND
+    for size, unit in ((86400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds")):
+        if seconds >= 2 * size:
+            return f"about {number(seconds / size, 1)} {unit}"
+    return "a second or less"
+
+
+def describe(read: Reading) -> list[str | Table]:
+    """The paragraphs and tables that describe a valid model."""
+    data = read.data
+    against = f"It advises {read.her}" + ("" if read.alone else f", against {read.him}")
+    chance = [plain(name) for name in data["chance"]]
+    facts = [
+        f"Chance enters through {listed(chance, 12)}." if chance else "Nothing is left to chance."
+    ]
+    for layer, lead in (
+        ("believes", f"{capital(read.his)} own beliefs replace"),
+        ("uncertain", "ARA weighs doubts about"),
+        ("perturb", "The robustness check varies"),
+    ):
+        if names := data["layers"][layer]:
+            facts.append(f"{lead} {listed(map(plain, names), 12)}.")
+    moves = [
+        [
+            plain(move["name"]),
+            plain(move["agent"]),
+            _choices(read, move),
+            listed(map(plain, move["knows"])) or "nothing",
+        ]
+        for move in data["moves"]
+    ]
+    methods = [
+        f"Method {name} starts with about {own['work'] or 0:.0e} operations, "
+        f"{_duration(own['work'])} on one core."
+        if own["applies"]
+        else f"Method {name} does not apply ({plain(own['reason']).rstrip('.')})."
+        for name, own in data["methods"].items()
+    ]
+    analysis = "" if read.alone else f"{sentences.ANALYSES[data['analysis']]} and "
+    return [
+        f"The model is valid. {against}.",
+        Table("Moves, in order of play", ["decision", "by", "among", "knowing"], "<<<<", moves),
+        " ".join(facts),
+        f"Solving will use {analysis}{sentences.method(data)}.",
+        "\n".join(methods),
+    ]

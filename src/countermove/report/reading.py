@@ -1,0 +1,190 @@
+"""A result's JSON, read in the terms of its own game: its agents, units and options."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from .words import UNKNOWN, decimals, fixed, half_width, number, percent, places_for, plain
+
+Data = Mapping[str, Any]
+
+_SHOWN_ENTRIES = 12
+
+
+def spoken(name: str) -> str:
+    """A name from the model as words."""
+    return plain(name).replace("_", " ").strip() or plain(name)
+
+
+def is_mix(value: Any) -> bool:
+    """Whether a decision's value is a distribution over its options."""
+    return isinstance(value, list) and bool(value) and isinstance(value[0], Mapping)
+
+
+def _called(name: str) -> str:
+    """A role such as `attacker` takes an article, and a proper name does not."""
+    word = spoken(name)
+    role = word.isascii() and word.islower() and len(word) > 2 and not word.startswith("the ")
+    return f"the {word}" if role and word not in ("she", "her", "him", "you", "them") else word
+
+
+class Reading:
+    """What text, tables and figures all need to know of one result.
+
+    `solution` and `check` are the steps behind the recommendation, where there are any.
+    `chosen` has the recommendation's value and response, if they were worked out.
+    """
+
+    def __init__(self, data: Data) -> None:
+        self.data, self.model, self.kind = data, data["model"], data["kind"]
+        agents = self.model["agents"]
+        self.alone = len(agents) == 1
+        self.her, self.him = _called(agents[0]["name"]), _called(agents[-1]["name"])
+        self.his = self.him + ("'" if self.him.endswith("s") else "'s")
+        self.unit, self.his_unit = (plain(agents[k]["unit"] or "") for k in (0, -1))
+        self.title = plain(self.model["title"] or "")
+        self.decisions = {decision["name"]: decision for decision in self.model["decisions"]}
+        self.steps: Sequence[Data] = data["steps"] if self.kind == "analysis" else [data]
+        self.solutions = [step for step in self.steps if step["kind"] == "solution"]
+        self.checks = [step for step in self.steps if step["kind"] == "robustness"]
+        valued = [step for step in self.solutions if step["expected_utility"] is not None]
+        self.solution: Data = (valued or self.solutions[:1] or [{}])[-1]
+        analysis = self.solution.get("analysis") or data.get("analysis")
+        self.check: Data = next((c for c in self.checks if c["analysis"] == analysis), {})
+        self.decision: Data = data.get(
+            "recommendation" if self.kind == "analysis" else "decision", {}
+        )
+        self.alternatives: list[Data] = [
+            one
+            for one in self.solution.get("alternatives", [])
+            if one["certainty_equivalent"] is not None
+        ]
+        known = [self.solution, *self.alternatives, self.solution.get("runner_up") or {}]
+        self.chosen: Data = next((one for one in known if one.get("decision") == self.decision), {})
+        self.mixed = any(map(is_mix, self.decision.values()))
+        self.assumptions: Sequence[Data] = data.get("assumptions", [])
+        sizes = [abs(one["certainty_equivalent"]) for one in self.alternatives]
+        sizes = sorted(sizes + [check["max_regret"] or 0 for check in self.checks]) or [0]
+        self._rounding_error = 1e-12 * sizes[len(sizes) // 2]
+
+    @property
+    def overruled(self) -> bool:
+        """Whether minimax regret led to another decision than the solution's."""
+        return bool(self.solution) and self.solution["decision"] != self.decision
+
+    @cached_property
+    def options(self) -> list[Data]:
+        """The alternatives, with the chosen one among them even if it lies between two."""
+        options = list(self.alternatives)
+        missing = all(one["decision"] != self.decision for one in options)
+        if missing and self.decision and self.chosen.get("certainty_equivalent") is not None:
+            own = self.label(self.decision)
+            options = [one for one in options if self.label(one["decision"]) != own]
+            options.append(self.chosen)
+        if name := self.axis([one["decision"] for one in options]):
+            options.sort(key=lambda one: one["decision"][name])
+        elif len(options) > _SHOWN_ENTRIES:
+            options.sort(key=lambda one: -one["certainty_equivalent"])
+        return options
+
+    def settled(self, value: float | None) -> float | None:
+        """An amount of her payoff, or 0 if it is only the arithmetic's rounding error."""
+        return 0.0 if value is not None and abs(value) <= self._rounding_error else value
+
+    def axis(self, decisions: Sequence[Data]) -> str | None:
+        """The name of the one numeric decision that these choices vary, if that is all they do."""
+        names = {name for decision in decisions for name in decision}
+        values = [value for decision in decisions for value in decision.values()]
+        numeric = all(isinstance(value, int | float) for value in values)
+        return names.pop() if numeric and len(names) == 1 and all(decisions) else None
+
+    def places(self) -> int:
+        """The decimal places that tell the best option's value from the next."""
+        values = sorted({one["certainty_equivalent"] for one in self.options}, reverse=True)
+        if not values:
+            return 0
+        places = max(decimals(self.settled(values[0]) or values[-1], 4), 0)
+        gap = values[0] - values[1] if len(values) > 1 else 0
+        close = gap > 1e-9 * abs(values[0]) and not self.solution["precision"]
+        return max(places, decimals(gap, 1)) if close else places
+
+    def bare(self, name: str, value: Any) -> str:
+        """A value of a decision or an observation, without its unit."""
+        if value is None:
+            return UNKNOWN
+        if is_mix(value):
+            return ", ".join(
+                f"{self.bare(name, one['value'])} {percent(one['probability'])}" for one in value
+            )
+        if isinstance(value, list):
+            entries = [self.bare(name, entry) for entry in value[:_SHOWN_ENTRIES]]
+            more = [f"and {len(value) - len(entries):,} more"] if len(value) > len(entries) else []
+            return f"({', '.join(entries + more)})"
+        if not isinstance(value, int | float):
+            return plain(value)
+        decision = self.decisions.get(name)
+        if decision and decision["continuous"]:
+            low, high = decision["range"]
+            precision = self.solution.get("precision", {}).get(name) or (high - low) / 1000
+            return fixed(value, decimals(precision, 1), trim=True)
+        return number(value, 12 if decision else 6)
+
+    def decision_unit(self, name: str) -> str:
+        """The unit of a decision, unless its name already says it."""
+        unit = plain(self.decisions.get(name, {}).get("unit") or "")
+        return "" if unit in spoken(name).split() else unit
+
+    def value(self, name: str, value: Any) -> str:
+        """A value of a decision, with its unit."""
+        unit = "" if isinstance(value, str) or is_mix(value) else self.decision_unit(name)
+        return f"{self.bare(name, value)} {unit}".rstrip()
+
+    def choice(self, decision: Data) -> str:
+        """A choice in full, such as `protection = 15 gbps`."""
+        parts = []
+        for name, value in decision.items():
+            if is_mix(value):
+                draws = (
+                    f"{self.value(name, o['value'])} {percent(o['probability'])}" for o in value
+                )
+                parts.append(f"{spoken(name)} at random ({', '.join(draws)})")
+            else:
+                parts.append(f"{spoken(name)} = {self.value(name, value)}")
+        return " and ".join(parts) or "the best policy"
+
+    def label(self, decision: Data) -> str:
+        """A choice under the `heading` of its decisions."""
+        return (
+            ", ".join(self.bare(name, value) for name, value in decision.items()) or "best policy"
+        )
+
+    def heading(self, names: Sequence[str] | Data) -> str:
+        """Decisions' names, with their units."""
+        return ", ".join(with_unit(spoken(n), self.decision_unit(n)) for n in names) or "choice"
+
+    def amount(self, value: float | None, digits: int = 3) -> str:
+        """An amount of her payoff, with its unit."""
+        return number(self.settled(value), digits) + (
+            f" {self.unit}" if self.unit and value is not None else ""
+        )
+
+    def estimate(self, value: float | None, interval: Sequence[float | None]) -> str:
+        """An amount of her payoff rounded to its error, and its interval if that shows."""
+        value, error = self.settled(value), half_width(interval)
+        places = places_for(value, error, max(self.places(), places_for(value, 0)))
+        low, high = (fixed(end, places) for end in interval)
+        wide = low != high and (error or None in interval)
+        text = f"{fixed(value, places, trim=not wide)} {self.unit}".rstrip()
+        return f"{text} (95% interval {low} to {high})" if wide else text
+
+
+def with_unit(text: str, unit: str) -> str:
+    """A heading with its unit in brackets."""
+    return f"{text} ({unit})" if unit else text
+
+
+def likeliest(forecast: Data) -> list[Data]:
+    """A finite forecast's values, the most probable first."""
+    return sorted(forecast["distribution"], key=lambda one: -one["probability"])
