@@ -2,9 +2,24 @@
 
 from __future__ import annotations
 
+import os
+import re
 import shlex
+import sys
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
+
+from ..formats import limits, results
+from ..formats.text import decode, read_bytes
+from ..formats.writing import check_writable, write_atomically
+from ..model.errors import ModelError, Source
+from ..report import records, text
+from ..report.words import plain
+
+_TABLE_FILE = re.compile(r"""\bfile["']?\s*:\s*["']?([^"',}#\r\n]+)""")
 
 
 def command_line(arguments: Namespace, seed: int) -> str:
@@ -13,13 +28,119 @@ def command_line(arguments: Namespace, seed: int) -> str:
     return shlex.join(["countermove", *arguments.words, *seeded])
 
 
+def _is_folder(path: str) -> bool:
+    return not path.lower().endswith(".csv") or os.path.isdir(path)
+
+
+def _table_path(path: str, name: str, main: bool) -> Path:
+    """A `.csv` path takes the main table and has the others beside it; any other is a folder."""
+    given = Path(path)
+    if _is_folder(path):
+        return given / f"{name}.csv"
+    return given if main else given.with_name(f"{given.stem}-{name}{given.suffix}")
+
+
+def _inputs(arguments: Namespace) -> list[Path]:
+    """The model or saved result, and the table files that a model names."""
+    if arguments.command == "report":
+        return [Path(arguments.result)]
+    model, named = Path(arguments.model), []
+    if os.path.isfile(model):
+        with suppress(ModelError):
+            written = decode(read_bytes(model, limits.MODEL_BYTES, Source()), "")
+            named = _TABLE_FILE.findall(written)
+    return [model, *(model.parent / name.strip().replace("\\", "/") for name in named)]
+
+
+def _same(one: str | Path, other: str | Path) -> bool:
+    try:
+        return os.path.samefile(one, other) and os.path.isfile(one)
+    except (OSError, ValueError):
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _targets(arguments: Namespace) -> Iterator[tuple[str, str | Path]]:
+    """Each flag with each path that it may write."""
+    for flag in ("output", "report", "csv"):
+        path = getattr(arguments, flag, None)
+        if path is None:
+            continue
+        if not path.strip():
+            raise ModelError(f"--{flag} needs a path.")
+        if flag != "csv":
+            yield flag, path
+        elif _is_folder(path) and not os.path.exists(path):
+            # The folder can be made wherever a file of its name could.
+            yield flag, Path(path)
+        else:
+            if not _is_folder(path):
+                yield flag, path
+            elif not os.path.isdir(path):
+                raise ModelError(f"--csv takes a folder or a name ending in .csv, not '{path}'.")
+            yield from ((flag, _table_path(path, name, False)) for name in records.NAMES)
+
+
 def check_paths(arguments: Namespace) -> None:
-    """Refuse, before the run starts, a path that cannot be written."""
+    """Refuse, before the run starts, a path that cannot or must not be written."""
+    targets = list(_targets(arguments))
+    inputs = _inputs(arguments) if targets else []
+    for position, (flag, path) in enumerate(targets):
+        check_writable(path)
+        if any(os.path.isfile(own) and _same(path, own) for own in inputs):
+            raise ModelError(f"--{flag} would overwrite '{path}', which is an input of this run.")
+        for earlier, other in targets[:position]:
+            if _same(path, other):
+                raise ModelError(f"--{earlier} and --{flag} would both write '{path}'.")
+
+
+def _files(data: dict[str, Any], arguments: Namespace) -> Iterator[tuple[str | Path, str]]:
+    # The result goes first: the other files can be made from it if they fail.
+    if getattr(arguments, "output", None):
+        yield arguments.output, results.dumps(data)
+    if arguments.report:
+        from ..report import page
+
+        yield arguments.report, page.render(data)
+    if arguments.csv:
+        for position, (name, rows) in enumerate(records.records(data).items()):
+            yield _table_path(arguments.csv, name, position == 0), records.as_csv(rows)
+
+
+def _save(path: str | Path, content: str) -> None:
+    # Only the folder of --csv can be missing by now; if it cannot be made, the write says so.
+    with suppress(OSError):
+        Path(path).parent.mkdir(exist_ok=True)
+    write_atomically(path, content)
+    print(f"Wrote {plain(path)}", file=sys.stderr)
 
 
 def write(data: dict[str, Any], arguments: Namespace) -> None:
     """Write each file that the flags ask for."""
+    for path, content in _files(data, arguments):
+        _save(path, content)
 
 
 def render_saved(arguments: Namespace) -> None:
     """The `report` command."""
+    data = results.load(arguments.result)
+    if arguments.report is None and arguments.csv is None and os.path.isfile(arguments.result):
+        arguments.report = str(Path(arguments.result).with_suffix(".html"))
+    check_paths(arguments)
+    try:
+        shown, files = text.render(data), list(_files(data, arguments))
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+    ) as error:
+        # Each part has the right type, but an edit can still leave them at odds with one another.
+        trouble = f"its parts do not fit together ({type(error).__name__}: {error!s:.80})"
+        raise results.damaged(arguments.result, trouble) from None
+    for warning in data["warnings"]:
+        print(f"warning: {plain(warning)}", file=sys.stderr)
+    print(shown)
+    for path, content in files:
+        _save(path, content)

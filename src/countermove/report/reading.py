@@ -64,6 +64,10 @@ class Reading:
         known = [self.solution, *self.alternatives, self.solution.get("runner_up") or {}]
         self.chosen: Data = next((one for one in known if one.get("decision") == self.decision), {})
         self.mixed = any(map(is_mix, self.decision.values()))
+        self.vectors = [
+            k for k, v in self.decision.items() if isinstance(v, list) and not is_mix(v)
+        ]
+        self.points = [p for p in data.get("points", ()) if p["certainty_equivalent"] is not None]
         self.assumptions: Sequence[Data] = data.get("assumptions", [])
         sizes = [abs(one["certainty_equivalent"]) for one in self.alternatives]
         sizes = sorted(sizes + [check["max_regret"] or 0 for check in self.checks]) or [0]

@@ -25,24 +25,29 @@ class Table:
     merit: Sequence[float] | None = field(default=None, repr=False)
     omitted: int = 0
 
-    def cut(self, most: int) -> Table:
-        """At most this many rows, in their order: those of most merit, or else an even spread."""
-        count = len(self.rows)
+    def kept(self, most: int) -> list[int]:
+        """The positions of at most this many rows: those of most merit, or else an even spread."""
+        count, merit, marked = len(self.rows), self.merit, self.marked
         if count <= most:
-            return self
-        if (merit := self.merit) is None:
+            return list(range(count))
+        if merit is None:
             kept = [round(k * (count - 1) / (most - 1)) for k in range(most)]
         else:
             kept = sorted(range(count), key=lambda k: -merit[k])[:most]
-        if self.marked is not None and self.marked not in kept:
-            kept[-1 if merit else min(range(most), key=lambda k: abs(kept[k] - self.marked))] = (
-                self.marked
-            )
-        kept.sort()
-        marked = None if self.marked is None else kept.index(self.marked)
-        rows = [self.rows[k] for k in kept]
+        if marked is not None and marked not in kept:
+            kept.remove(kept[-1] if merit else min(kept, key=lambda k: abs(k - marked)))
+            kept.append(marked)
+        return sorted(kept)
+
+    def cut(self, most: int) -> Table:
+        """The table with only the rows that are `kept`."""
+        kept = self.kept(most)
         return replace(
-            self, rows=rows, marked=marked, merit=None, omitted=self.omitted + count - most
+            self,
+            rows=[self.rows[k] for k in kept],
+            marked=None if self.marked is None else kept.index(self.marked),
+            merit=None,
+            omitted=len(self.rows) - len(kept),
         )
 
 
@@ -194,7 +199,7 @@ def assumptions(read: Reading) -> Table:
     """The judgments of his that matter, with the share of variance that each explains."""
     entries = any(row["entry"] for row in read.assumptions)
     return Table(
-        "What to find out next: the share of variation that each assumption explains",
+        "The share of variation that each assumption explains",
         ["assumption", "in regret", "in response", *["mostly at"] * entries],
         "<>>" + "<" * entries,
         [

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NoReturn
 
+from ..formats import results
+from ..formats.writing import write_atomically
 from ..model.errors import ModelError, suggestion
 
 
@@ -69,6 +72,38 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data."""
         return {name: _rebuilt(getattr(self, name), dict, list) for name in self._names()}
+
+    def to_frame(self, table: str | None = None) -> Any:
+        """A table as a `pandas.DataFrame`: the main one, or any that `--csv` writes, by name."""
+        from ..report.exports import to_frame
+
+        return to_frame(self.to_dict(), table)
+
+    def to_arviz(self) -> Any:
+        """The APS chains after burn-in, as `arviz.InferenceData`."""
+        from ..report.exports import to_arviz
+
+        return to_arviz(self.to_dict())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as JSON that `countermove report` can render later."""
+        write_atomically(path, results.dumps(self.to_dict()))
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the report, one self-contained HTML page."""
+        from ..report.page import render
+
+        write_atomically(path, render(self.to_dict()))
+
+    def __str__(self) -> str:
+        from ..report.text import render
+
+        return render(self.to_dict())
+
+    def _repr_html_(self) -> str:
+        from ..report.display import result_html
+
+        return result_html(self.to_dict())
 
 
 @dataclass(frozen=True, kw_only=True)

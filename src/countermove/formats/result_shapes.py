@@ -1,0 +1,165 @@
+"""The parts of a saved result that are read, and their types. Other keys may be added freely.
+
+A shape is a type, a set of allowed values, `[shape]` for a list, a tuple of alternatives, or a dict
+of keys. A key that ends in `?` may be absent, and the key `*` stands for every key.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .text import shorten
+
+_NUMBER = (float, int)
+_MAYBE = (*_NUMBER, type(None))
+_TEXT = (str, type(None))
+_SCALAR = (*_MAYBE, str)
+_VALUE = (*_SCALAR, [(*_SCALAR, [(*_SCALAR, list)])])
+_CHANCES = [{"value": _VALUE, "probability": _NUMBER}]
+_DECISION = {"*": (*_VALUE, _CHANCES)}
+_ANALYSIS, _METHOD = {"complete", "ara"}, {"exact", "mc", "aps"}
+
+_MODEL = {
+    "title": _TEXT,
+    "version": str,
+    "agents": [{"name": str, "unit": _TEXT}],
+    "decisions": [
+        {
+            "name": str,
+            "unit": _TEXT,
+            "continuous": bool,
+            "range": ([_NUMBER], type(None)),
+            "size": _MAYBE,
+        }
+    ],
+    "nodes": [
+        {
+            "name": str,
+            "kind": {"decision", "chance", "formula", "payoff"},
+            "agent": _TEXT,
+            "parents": [int],
+        }
+    ],
+    "text": str,
+    "whole": bool,
+}
+_COMMON = {
+    "status": {"solved", "undecided"},
+    "seed": int,
+    "warnings": [str],
+    "advice": [str],
+    "draws": _NUMBER,
+    "seconds": _NUMBER,
+    "model": _MODEL,
+    "command?": str,
+}
+_VALUED = {
+    "decision": _DECISION,
+    "certainty_equivalent": _MAYBE,
+    "certainty_equivalent_interval": [_MAYBE],
+    "response": {"*": {"mean?": _VALUE, "distribution?": _CHANCES, "quantiles?": _CHANCES}},
+}
+_OPTION = _VALUED | {"expected_utility": _MAYBE, "standard_error": _MAYBE}
+_RUNG = {
+    "power": _NUMBER,
+    "decisions": {
+        "*": {
+            "distribution?": _CHANCES,
+            "histograms?": [{"edges": [_NUMBER], "probabilities": [_MAYBE]}],
+        }
+    },
+}
+_DIAGNOSTICS = {
+    **dict.fromkeys(("r_hat", "effective_sample_size", "acceptance_rate"), _MAYBE),
+    **dict.fromkeys(("power", "chains", "steps", "burn_in"), _NUMBER),
+    "kernel": str,
+    "forecast": _TEXT,
+    "trace": {"*": [[_VALUE]]},
+}
+_ASSUMPTIONS = [{"name": str, "layer": str, "response": _MAYBE, "regret": _MAYBE, "entry": _VALUE}]
+
+_SOLUTION = {
+    "kind": {"solution"},
+    **_COMMON,
+    **_OPTION,
+    **dict.fromkeys(("loss_bound", "tolerance", "response_regret", "attackers"), _MAYBE),
+    "analysis": _ANALYSIS,
+    "method": _METHOD,
+    "method_reason": str,
+    "decision_interval": {"*": [_VALUE]},
+    "precision": {"*": _NUMBER},
+    "tied": [_DECISION],
+    "runner_up": (_OPTION, type(None)),
+    "alternatives": [_OPTION],
+    "policies": {"*": [{"when": {"*": _VALUE}, "choose": _VALUE}]},
+    "marginal": (_RUNG | {"annealing": [_RUNG]}, type(None)),
+    "diagnostics": (_DIAGNOSTICS, type(None)),
+    "exceedance": [{"decision": _DECISION, "loss": [_MAYBE], "probability": [_NUMBER]}],
+}
+_ROBUSTNESS = {
+    "kind": {"robustness"},
+    **_COMMON,
+    **dict.fromkeys(("max_regret", "mean_regret", "regret_95", "share_over_threshold"), _MAYBE),
+    "analysis": _ANALYSIS,
+    "method": _METHOD,
+    "robust": (bool, type(None)),
+    "decision": _DECISION,
+    "threshold": _MAYBE,
+    "trials": int,
+    "share_over_threshold_interval": [_NUMBER],
+    "optimal_frequency": [{"decision": _DECISION, "share": _NUMBER}],
+    "minimax_regret_decision": _DECISION,
+    "regret_by_decision": [{"decision": _DECISION, "max_regret": _MAYBE, "mean_regret": _MAYBE}],
+    "regret_histogram": {"edges?": [_MAYBE], "shares?": [_NUMBER]},
+    "paper_regret": {"max?": _MAYBE, "relative?": _MAYBE},
+    "assumptions": _ASSUMPTIONS,
+}
+
+KINDS: dict[str, Any] = {
+    "solution": _SOLUTION,
+    "robustness": _ROBUSTNESS,
+    "analysis": {
+        **_COMMON,
+        "recommendation": _DECISION,
+        "basis": {*_ANALYSIS, "minimax_regret"},
+        "reason": str,
+        "steps": [(_SOLUTION, _ROBUSTNESS)],
+        "assumptions": _ASSUMPTIONS,
+        "value_of_information": ({"value": _MAYBE, "interval": [_MAYBE]}, type(None)),
+    },
+    "sweep": {
+        **_COMMON,
+        "variable": str,
+        "analysis": _ANALYSIS,
+        "points": [_VALUED | {"value": _NUMBER, "status": str}],
+        "switches": [{"between": [_NUMBER], "from": _DECISION, "to": _DECISION}],
+    },
+}
+
+
+def misfit(value: Any, shape: Any, path: str) -> str:
+    """Where and how a value departs from a shape, or nothing if it fits."""
+    if isinstance(shape, tuple):
+        if any(option is type(value) for option in shape):
+            return ""
+        troubles = [misfit(value, option, path) for option in shape]
+        # An alternative that fails on its `kind`, or at once, is not the one that was meant.
+        return "" if not all(troubles) else max(troubles, key=lambda t: (".kind'" not in t, len(t)))
+    if isinstance(shape, list) and isinstance(value, list):
+        found = (misfit(entry, shape[0], f"{path}[{k}]") for k, entry in enumerate(value))
+        return next(filter(None, found), "")
+    if isinstance(shape, dict) and isinstance(value, dict):
+        for key, inner in (dict.fromkeys(value, shape["*"]) if "*" in shape else shape).items():
+            name = key if "*" in shape else key.removesuffix("?")
+            place = f"{path}.{shorten(name)}".removeprefix(".")
+            if name in value:
+                if trouble := misfit(value[name], inner, place):
+                    return trouble
+            elif name == key:
+                return f"'{place}' is missing"
+        return ""
+    allowed = isinstance(shape, set) and isinstance(value, str) and value in shape
+    if allowed or type(value) is shape:
+        return ""
+    shown = {list: "a list", dict: "a mapping", type(None): "null"}.get(type(value))
+    return f"'{path}' cannot be {shown or shorten(repr(value))}"

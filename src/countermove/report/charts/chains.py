@@ -1,0 +1,68 @@
+"""What APS sampled: the marginal of a decision at rising powers, and the chains."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from .. import details
+from ..reading import Reading
+from ..words import number
+from . import style
+
+_STEPS = 400
+_CHAINS = 4
+
+
+def _label(read: Reading, name: str, entry: int) -> str:
+    return read.heading([name]) + (f", entry {entry}" if read.decisions[name]["size"] else "")
+
+
+def marginal(read: Reading, ax: Axes, name: str, entry: int = 0) -> None:
+    """The sample gathers at the best choice as the power rises."""
+    rungs, lines = details.rungs(read), []
+    colours = colormaps["viridis"](np.linspace(0.85, 0, len(rungs) + 1)[1:])
+    finite = "distribution" in rungs[-1]["decisions"][name]
+    values, chances = details.sampled_options(read, name) if finite else ([], [])
+    numeric = all(isinstance(value, int | float) for value in values)
+    for position, (rung, colour) in enumerate(zip(rungs, colours, strict=True)):
+        dashes = style.DASHES[(len(rungs) - 1 - position) % len(style.DASHES)]
+        if finite:
+            places = values if numeric else range(len(values))
+            lines += ax.plot(places, chances[position], marker=".", color=colour, linestyle=dashes)
+        else:
+            own = rung["decisions"][name]["histograms"][entry]
+            heights = np.array(own["probabilities"], float)
+            heights /= np.nanmax(heights)
+            lines += ax.step(own["edges"], [heights[0], *heights], color=colour, linestyle=dashes)
+    if numeric:
+        style.numeric(ax.xaxis)
+    else:
+        every = 1 + len(values) // 12
+        labels = [style.literal(read.bare(name, value), 14) for value in values[::every]]
+        ax.set_xticks(range(0, len(values), every), labels, rotation=30, ha="right")
+    style.shares(ax.yaxis)
+    style.legend(ax, lines, [number(rung["power"]) for rung in rungs], "power")
+    style.finish(
+        ax, _label(read, name, entry), "share of the sample" if finite else "density, of its peak"
+    )
+
+
+def trace(read: Reading, ax: Axes, name: str, entry: int = 0) -> None:
+    """The first few chains after burn-in. Chains that agree have converged."""
+    chains = read.solution["diagnostics"]["trace"][name][:_CHAINS]
+    if read.decisions[name]["size"]:
+        chains = [[step[entry] for step in chain] for chain in chains]
+    labels = list(dict.fromkeys(step for chain in chains for step in chain))
+    numeric = all(isinstance(label, int | float) for label in labels)
+    for chain, colour in zip(chains, style.PALETTE, strict=False):
+        every = 1 + len(chain) // _STEPS
+        heights = [step if numeric else labels.index(step) for step in chain[::every]]
+        ax.plot(range(0, len(chain), every), heights, color=colour, linewidth=0.9, alpha=0.85)
+    if numeric:
+        style.numeric(ax.yaxis, whole=not read.decisions[name]["continuous"])
+    else:
+        style.name_rows(ax, [read.bare(name, label) for label in labels])
+    style.numeric(ax.xaxis, whole=True)
+    style.finish(ax, "draw kept after burn-in", _label(read, name, entry))

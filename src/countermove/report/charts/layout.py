@@ -1,0 +1,134 @@
+"""A directed graph laid out in rows, top down, with few crossings (Sugiyama's method)."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+_GAP = 12.0
+_LANE = 2.0
+"""The width of the place that an arc takes in a row that it passes through."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`x` and `row` of the nodes, then of the points that arcs pass. A route lists such places."""
+
+    x: list[float]
+    row: list[int]
+    routes: list[list[int]]
+    width: float
+
+
+def lay_out(
+    parents: Sequence[Sequence[int]], widths: Sequence[float], last: Sequence[bool]
+) -> Layout:
+    """Place nodes of these widths. Those marked `last` share the bottom row."""
+    order, arcs = _ordered(parents)
+    row = [0] * len(parents)
+    for node in order:
+        row[node] = max((row[start] + 1 for start, end in arcs if end == node), default=0)
+    row = [max(row) if own else level for level, own in zip(row, last, strict=True)]
+    for node in reversed(order):
+        below = [row[end] for start, end in arcs if start == node]
+        if below and len(parents[node]) < len(below) + (not parents[node]):
+            row[node] = min(below) - 1
+    sizes, routes = list(widths), []
+    for start, end in arcs:
+        levels = range(row[start] + 1, row[end])
+        routes.append([start, *range(len(row), len(row) + len(levels)), end])
+        row += levels
+        sizes += [_LANE] * len(levels)
+    above: list[list[int]] = [[] for _ in row]
+    below_each: list[list[int]] = [[] for _ in row]
+    for start, end in (pair for route in routes for pair in pairwise(route)):
+        above[end].append(start)
+        below_each[start].append(end)
+    rows = [[k for k, own in enumerate(row) if own == level] for level in range(max(row) + 1)]
+    rows = _untangled(rows, above, below_each)
+    x, width = _spread(rows, sizes, [a + b for a, b in zip(above, below_each, strict=True)])
+    return Layout(x, row, routes, width)
+
+
+def _ordered(parents: Sequence[Sequence[int]]) -> tuple[list[int], list[tuple[int, int]]]:
+    """Nodes after their parents, and the arcs. Where two views disagree on a direction, one goes."""
+    order: list[int] = []
+    arcs, entered = [], set()
+
+    def visit(node: int) -> None:
+        if node not in entered:
+            entered.add(node)
+            for parent in parents[node]:
+                visit(parent)
+                if parent in order:
+                    arcs.append((parent, node))
+            order.append(node)
+
+    for node in range(len(parents)):
+        visit(node)
+    return order, arcs
+
+
+def _untangled(
+    rows: list[list[int]], above: list[list[int]], below: list[list[int]]
+) -> list[list[int]]:
+    """The best of several sweeps that sort each row by where its neighbours are."""
+
+    def crossings(candidate: list[list[int]]) -> int:
+        place = {node: k for own in candidate for k, node in enumerate(own)}
+        return sum(
+            (a - c) * (b - d) < 0
+            for own in candidate
+            for (a, b), (c, d) in combinations(
+                [(place[n], place[m]) for n in own for m in below[n]], 2
+            )
+        )
+
+    rng, candidates = random.Random(0), []
+    for _ in range(max(1, min(24, 1000 // len(above)))):
+        for links, sweep in ((above, rows), (below, rows[::-1])) * 2:
+            for fixed, own in pairwise(sweep):
+                place = {node: k / len(fixed) for k, node in enumerate(fixed)}
+                pull = {
+                    node: sum(place[n] for n in links[node]) / len(links[node])
+                    if links[node]
+                    else k / len(own)
+                    for k, node in enumerate(own)
+                }
+                own.sort(key=pull.__getitem__)
+            candidates.append([list(own) for own in rows])
+        rows = [rng.sample(own, len(own)) for own in rows]
+    return min(candidates, key=crossings)
+
+
+def _spread(
+    rows: list[list[int]], sizes: list[float], links: list[list[int]]
+) -> tuple[list[float], float]:
+    """Each node as near its neighbours as the order and the width allow."""
+    width = max(sum(sizes[node] + _GAP for node in own) for own in rows)
+    width = max(width, min(1.3 * width, 330))
+    x = [0.0] * len(sizes)
+    for own in rows:
+        for position, node in enumerate(own):
+            x[node] = width * (position + 0.5) / len(own)
+    for own in (rows + rows[::-1]) * 12:
+        # Less the room taken on its left, each place need only be in order: pool those that are not.
+        taken, offsets = 0.0, []
+        pools: list[list[float]] = []
+        for node in own:
+            offsets.append(taken + (sizes[node] + _GAP) / 2)
+            taken += sizes[node] + _GAP
+            wanted = (x[node] + sum(x[n] for n in links[node])) / (1 + len(links[node]))
+            pools.append([wanted - offsets[-1]])
+            while len(pools) > 1 and sum(pools[-2]) / len(pools[-2]) > sum(pools[-1]) / len(
+                pools[-1]
+            ):
+                pools[-2:] = [pools[-2] + pools[-1]]
+        shifts = [min(max(sum(p) / len(p), 0), width - taken) for p in pools for _ in p]
+        for node, offset, shift in zip(own, offsets, shifts, strict=True):
+            x[node] = offset + shift
+    left = min(place - size / 2 for place, size in zip(x, sizes, strict=True)) - _GAP / 2
+    right = max(place + size / 2 for place, size in zip(x, sizes, strict=True)) + _GAP / 2
+    return [place - left for place in x], right - left

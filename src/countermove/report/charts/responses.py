@@ -1,0 +1,111 @@
+"""His forecast response to each of her options."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .. import tables
+from ..reading import Data, Reading
+from ..words import percent
+from . import style, values
+
+
+def response(read: Reading, ax: Axes, name: str) -> None:
+    """Shares of his choices if they are few; otherwise their mean and 90% range."""
+    own = (read.chosen or read.solution)["response"][name]
+    if isinstance(own.get("mean"), list):
+        values.entries(ax, own["mean"], f"{read.heading([name])}, mean", style.HIS)
+        return
+    table = tables.options(read, worth=False)
+    rows = read.options if read.decision else [read.solution]
+    forecasts = [row["response"][name] for row in rows]
+    chances: Counter[str] = Counter()
+    for forecast in forecasts:
+        chances.update(_chances(read, name, forecast))
+    common = [label for label, total in chances.items() if total > 0.01]
+    few = "distribution" in own and ("mean" not in own or len(common) <= len(style.PALETTE))
+    axis = read.axis([row["decision"] for row in rows])
+    if not few and axis:
+        _along(read, ax, name, axis, forecasts)
+        return
+    labels = [read.label({})]
+    if read.decision:
+        forecasts = [forecasts[k] for k in table.kept(style.ROWS)]
+        table = table.cut(style.ROWS)
+        labels = [row[0] for row in table.rows]
+    if few:
+        leading = {label for label, _ in chances.most_common(len(style.PALETTE))}
+        order = [label for label in common if label in leading]
+        if "mean" in own:
+            numbers = {
+                read.bare(name, o["value"]): o["value"]
+                for f in forecasts
+                for o in f["distribution"]
+            }
+            order = sorted(set(order) & set(numbers), key=numbers.__getitem__)
+        _stacked(ax, [_chances(read, name, f) for f in forecasts], order, read.heading([name]))
+    else:
+        low, mean, high = _ranges(forecasts)
+        ax.hlines(range(len(mean)), low, high, color=style.HIS)
+        ax.plot(mean, range(len(mean)), "o", color=style.HIS)
+        style.numeric(ax.xaxis, 4)
+    style.name_rows(ax, labels, table.marked)
+    measure = "probability" if few else f"{read.heading([name])}: mean, 90% range"
+    style.finish(ax, measure, table.headers[0], "x")
+
+
+def _chances(read: Reading, name: str, forecast: Data) -> dict[str, float]:
+    return {read.bare(name, o["value"]): o["probability"] for o in forecast.get("distribution", ())}
+
+
+def _ranges(forecasts: Sequence[Data]) -> np.ndarray:
+    """The 5th percentile, the mean and the 95th percentile (3, n)."""
+    rows = []
+    for forecast in forecasts:
+        if "quantiles" in forecast:
+            low, high = (forecast["quantiles"][end]["value"] for end in (0, -1))
+        else:
+            pairs = np.array(
+                sorted((o["value"], o["probability"]) for o in forecast["distribution"])
+            )
+            low, high = pairs[np.searchsorted(pairs[:-1, 1].cumsum(), [0.05, 0.95]), 0]
+        rows.append((low, forecast["mean"], high))
+    return np.array(rows, float).T
+
+
+def _along(read: Reading, ax: Axes, name: str, axis: str, forecasts: Sequence[Data]) -> None:
+    places = [row["decision"][axis] for row in read.options]
+    low, mean, high = _ranges(forecasts)
+    band = ax.fill_between(places, low, high, color=style.HIS, alpha=0.25, linewidth=0)
+    (line,) = ax.plot(places, mean, ".-", color=style.HIS)
+    chosen = ax.axvline(read.decision[axis], color=style.HERS, linestyle="--", linewidth=1)
+    style.legend(ax, [line, band, chosen], ["mean", "90%", "chosen"])
+    style.numeric(ax.xaxis)
+    style.numeric(ax.yaxis)
+    style.finish(ax, read.heading([axis]), read.heading([name]))
+
+
+def _stacked(ax: Axes, rows: Sequence[dict[str, float]], order: list[str], title: str) -> None:
+    shares = np.array([[row.get(label, 0.0) for row in rows] for label in order]).reshape(
+        -1, len(rows)
+    )
+    colours = list(style.PALETTE[: len(order)])
+    if (rest := 1 - shares.sum(0)).max() > 0.005:
+        shares, order, colours = np.vstack([shares, rest]), [*order, "other"], [*colours, "#c4c9ce"]
+    bars = []
+    for own, left, colour in zip(shares, shares.cumsum(0) - shares, colours, strict=True):
+        bars.append(ax.barh(range(len(rows)), own, left=left, color=colour, edgecolor="white"))
+        ink = "white" if colour == style.PALETTE[0] else "black"
+        for row in np.flatnonzero((own > 0.17) & (own < 0.995)):
+            middle = left[row] + own[row] / 2
+            ax.text(
+                middle, row, percent(own[row]), ha="center", va="center", size="small", color=ink
+            )
+    ax.set_xlim(0, 1)
+    ax.set_xticks([0, 0.5, 1])
+    style.shares(ax.xaxis)
+    style.legend(ax, bars, order, title)

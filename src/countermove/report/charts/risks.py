@@ -1,0 +1,89 @@
+"""What could go wrong: large losses, regret, and the assumptions behind it."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .. import tables
+from ..reading import Data, Reading, with_unit
+from . import style
+
+_RAREST = 1e-6
+
+
+def exceedance(read: Reading, ax: Axes) -> None:
+    """The chance of a loss at least so large, for the leading options."""
+    curves, lines, labels = read.solution["exceedance"], [], []
+    losses = np.concatenate([np.array(curve["loss"], float) for curve in curves])
+    rarest = max(min(min(curve["probability"]) for curve in curves), _RAREST)
+    for position, curve in enumerate(curves):
+        chosen = curve["decision"] == read.decision
+        lines += ax.step(
+            [np.nanmin(losses), *curve["loss"], curve["loss"][-1]],
+            [1, *curve["probability"], 0],
+            where="pre",
+            color=style.PALETTE[position % len(style.PALETTE)],
+            linestyle=style.DASHES[position % len(style.DASHES)],
+            linewidth=2.6 if chosen else 1.6,
+        )
+        labels.append(read.label(curve["decision"]) + " (chosen)" * chosen)
+    label, chance = with_unit("loss", read.unit), "chance of this loss or more"
+    if np.nanmin(losses) > 0 and np.nanmax(losses) > 20 * np.nanmin(losses):
+        ax.set_xscale("log")
+        style.logarithmic(ax.xaxis)
+        label += ", log scale"
+    else:
+        style.numeric(ax.xaxis, 4)
+    if rarest < 0.02:
+        ax.set_yscale("log")
+        ax.set_ylim(rarest / 2, 1.5)
+        style.logarithmic(ax.yaxis)
+    else:
+        ax.set_ylim(0, 1.05)
+    style.shares(ax.yaxis)
+    style.legend(ax, lines, labels, read.heading(read.decision))
+    style.finish(ax, label + "; below 0 is a gain" * bool(np.nanmin(losses) < 0), chance, "both")
+
+
+def frequency(read: Reading, ax: Axes, check: Data) -> None:
+    """How often each choice was best in the trials."""
+    table = tables.contenders(read, check)
+    shares = [(table.merit or ())[k] for k in table.kept(style.ROWS)]
+    table = table.cut(style.ROWS)
+    colours = [style.HERS if row == table.marked else style.GREY for row in range(len(shares))]
+    ax.barh(range(len(shares)), shares, 0.7, color=colours)
+    style.name_rows(ax, [row[0] for row in table.rows], table.marked)
+    style.beside_rows(ax, [row[1] for row in table.rows], table.marked)
+    style.numeric(ax.xaxis, 4)
+    style.shares(ax.xaxis)
+    style.finish(ax, "share of trials in which it was best", table.headers[0], "x")
+
+
+def regret(read: Reading, ax: Axes, check: Data) -> None:
+    """The spread of regret over the trials, against the threshold."""
+    own = check["regret_histogram"]
+    edges, shares = own["edges"], own["shares"]
+    if not check["max_regret"]:
+        edges, shares = [0, (check["threshold"] or 1) / 20], [1]
+    ax.stairs(shares, edges, fill=True, color=style.GREY)
+    line = ax.axvline(check["threshold"], color=style.ALERT, linestyle="--")
+    style.legend(ax, [line], [f"threshold, {read.amount(check['threshold'])}"])
+    style.numeric(ax.xaxis, 4)
+    style.shares(ax.yaxis)
+    style.finish(ax, with_unit("regret", read.unit), "share of trials")
+
+
+def assumptions(read: Reading, ax: Axes) -> None:
+    """The share of the variation in her regret and his response that each assumption explains."""
+    rows = [read.assumptions[k] for k in tables.assumptions(read).kept(style.ROWS)]
+    bars = [
+        ax.barh(np.arange(len(rows)) + shift, [row[key] or 0 for row in rows], 0.36, color=colour)
+        for key, shift, colour in (("regret", -0.19, style.HERS), ("response", 0.19, style.HIS))
+    ]
+    style.name_rows(ax, [tables.assumption_name(read, row) for row in rows])
+    ax.set_xlim(0, 1)
+    ax.set_xticks([0, 0.5, 1])
+    style.shares(ax.xaxis)
+    style.legend(ax, bars, ["regret", "response"])
+    style.finish(ax, "variation explained", grid="x")

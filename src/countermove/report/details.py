@@ -1,0 +1,118 @@
+"""The numbers behind figures that only the page shows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .reading import Data, Reading, spoken, with_unit
+from .tables import Table
+from .words import number, percent
+
+_CHANCES = {"2": 0.5, "10": 0.1, "100": 0.01, "1,000": 1e-3, "10,000": 1e-4, "100,000": 1e-5}
+_KINDS = {"decision": "decision", "chance": "chance", "formula": "computed", "payoff": "payoff"}
+_RUNGS = 4
+
+
+def nodes(model: Data) -> Table:
+    """The influence diagram as a list."""
+    own = model["nodes"]
+    rows = [
+        [
+            spoken(node["name"]),
+            _KINDS[node["kind"]],
+            spoken(node["agent"] or "both"),
+            ", ".join(spoken(own[parent]["name"]) for parent in node["parents"]),
+        ]
+        for node in own
+    ]
+    return Table(
+        "The parts of the diagram", ["name", "kind", "concerns", "sees or uses"], "<<<<", rows
+    )
+
+
+def exceedance(read: Reading) -> Table:
+    """The loss that each leading option reaches with a given chance."""
+    curves = read.solution["exceedance"]
+
+    def reached(curve: Data, chance: float) -> str:
+        pairs = zip(curve["loss"], curve["probability"], strict=True)
+        often = [loss for loss, own in pairs if own >= chance * (1 - 1e-6)]
+        return number(read.settled((often or curve["loss"][:1])[-1]), 3)
+
+    return Table(
+        f"The {with_unit('loss', read.unit)} reached or passed, by {read.heading(read.decision)}",
+        ["chance", *(read.label(curve["decision"]) for curve in curves)],
+        "<" + ">" * len(curves),
+        [[f"1 in {n}", *(reached(curve, p) for curve in curves)] for n, p in _CHANCES.items()],
+    )
+
+
+def entries(read: Reading, name: str) -> Table:
+    """Her choice of a vector."""
+    rows = [[str(k), read.bare(name, value)] for k, value in enumerate(read.decision[name])]
+    return Table("The recommended amounts", ["entry", read.heading([name])], "<>", rows)
+
+
+def rungs(read: Reading) -> list[Data]:
+    """A few of the powers that APS passed through, with the first and the last."""
+    marginal = read.solution["marginal"]
+    every = [*marginal["annealing"], marginal]
+    return [
+        every[k]
+        for k in sorted({round(k * (len(every) - 1) / (_RUNGS - 1)) for k in range(_RUNGS)})
+    ]
+
+
+def sampled_options(read: Reading, name: str) -> tuple[list[Any], list[list[float]]]:
+    """The options that APS visited, and their shares at each of the `rungs`."""
+    listings = [rung["decisions"][name]["distribution"] for rung in rungs(read)]
+    values = list({repr(o["value"]): o["value"] for own in listings for o in own}.values())
+    if all(isinstance(value, int | float) for value in values):
+        values.sort()
+    shares = [{repr(o["value"]): o["probability"] for o in own} for own in listings]
+    return values, [[own.get(repr(value), 0.0) for value in values] for own in shares]
+
+
+def marginal(read: Reading, name: str, entry: int) -> Table:
+    """Where the sample lay at each power."""
+    shown, caption = rungs(read), f"The sample of {spoken(name)} at each power"
+    powers = [number(rung["power"]) for rung in shown]
+    if "distribution" in shown[-1]["decisions"][name]:
+        values, shares = sampled_options(read, name)
+        rows = [
+            [read.bare(name, v), *(percent(own[k]) for own in shares)] for k, v in enumerate(values)
+        ]
+        merit = [sum(own[k] for own in shares) for k in range(len(values))]
+        return Table(
+            caption, [read.heading([name]), *powers], "<" + ">" * len(powers), rows, merit=merit
+        )
+    rows = []
+    for power, rung in zip(powers, shown, strict=True):
+        own = rung["decisions"][name]["histograms"][entry]
+        rows.append([power, *(read.bare(name, _quantile(own, p)) for p in (0.05, 0.5, 0.95))])
+    return Table(caption, ["power", "5%", "median", "95%"], ">>>>", rows)
+
+
+def _quantile(histogram: Data, share: float) -> float:
+    edges = histogram["edges"]
+    for low, high, own in zip(edges, edges[1:], histogram["probabilities"], strict=False):
+        if own and own >= share:
+            return float(low + (high - low) * share / own)
+        share -= own or 0
+    return float(edges[-1])
+
+
+def diagnostics(read: Reading) -> Table:
+    """Whether the chains can be trusted."""
+    own = read.solution["diagnostics"]
+    size = own["effective_sample_size"]
+    rows = [
+        ["R-hat (near 1 when chains agree)", number(own["r_hat"])],
+        ["effective sample size", number(size and round(size))],
+        ["acceptance rate", percent(own["acceptance_rate"])],
+        *(
+            [key.replace("_", "-"), number(own[key])]
+            for key in ("power", "chains", "steps", "burn_in")
+        ),
+    ]
+    return Table("Chain diagnostics", [], "<>", rows)
