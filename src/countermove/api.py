@@ -2,53 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
 
 from .formats import override
 from .model.errors import ModelError
 from .model.game import Game
 from .model.views import Model
-from .simulate.runner import Runner, running
+from .simulate.blas import one_blas_thread
+from .simulate.clock import Clock, OutOfTime
+from .simulate.runner import Runner, has_calls
 from .solver.options import Options
-from .solver.result import Analysis, Robustness, Solution, Sweep
+from .solver.result import Analysis, Interrupted, Result, Robustness, Solution, Sweep
 from .solver.solving import solve_model
+from .workers.choosing import open_pool
 
-
-@contextmanager
-def prepared(game: Game, keywords: dict[str, Any]) -> Iterator[tuple[Model, Options, Runner]]:
-    """The compiled game with its overrides, the checked options, and workers."""
-    if not isinstance(game, Game):
-        raise ModelError(f"a game is needed, such as load() gives, not a {type(game).__name__}.")
-    keywords = dict(keywords)
-    changes = keywords.pop("set", None)
-    options = Options.of(keywords)
-    model = Model(override(game, changes) if changes else game)
-    with running(options.time_limit, options.workers, options.progress) as runner:
-        yield model, options, runner
+R = TypeVar("R", bound=Result)
+Driver = Callable[[Model, Options, Runner], R]
 
 
 def solve(game: Game, **options: Any) -> Solution:
     """Her best decision, what it is worth, and how sure that is."""
-    with prepared(game, options) as arguments:
-        return solve_model(*arguments)
+    return _run("solve", solve_model, game, options)
 
 
 def robustness(game: Game, **options: Any) -> Robustness:
     """Whether her best decision survives the adversaries that `perturb` describes."""
     from .analysis.framework import robustness_of
 
-    with prepared(game, options) as arguments:
-        return robustness_of(*arguments)
+    return _run("robustness", robustness_of, game, options)
 
 
 def analyse(game: Game, **options: Any) -> Analysis:
     """The whole framework: solve, check robustness, use ARA if there are doubts, and recommend."""
     from .analysis.framework import analyse_model
 
-    with prepared(game, options) as arguments:
-        return analyse_model(*arguments)
+    return _run("analyse", analyse_model, game, options)
 
 
 def sweep(
@@ -57,9 +49,68 @@ def sweep(
     """Her best decision as the variable `name` goes from `low` to `high`, and where it switches."""
     from .analysis.sweep import sweep_model
 
-    with prepared(game, options) as (model, checked, runner):
+    ends = float(low), float(high)
 
+    def drive(model: Model, checked: Options, runner: Runner) -> Sweep:
         def model_at(value: float) -> Model:
             return Model(override(model.game, {name: value}))
 
-        return sweep_model(model_at, checked, runner, name, (float(low), float(high)), points)
+        return sweep_model(model_at, checked, runner, name, ends, points)
+
+    return _run(f"sweep {name}={ends[0]}:{ends[1]} at {points} points", drive, game, options)
+
+
+def prepared(game: Game, keywords: Mapping[str, Any]) -> tuple[Model, Options]:
+    """The compiled game with its overrides, and the checked options."""
+    if not isinstance(game, Game):
+        raise ModelError(f"a game is needed, such as load() gives, not a {type(game).__name__}.")
+    keywords = dict(keywords)
+    changes = keywords.pop("set", None)
+    options = Options.of(keywords)
+    return Model(override(game, changes) if changes else game), options
+
+
+def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any]) -> R:
+    """Open the workers and the checkpoint, run the driver, and release them however it ends."""
+    model, options = prepared(game, keywords)
+    with ExitStack() as stack:
+        if pool := open_pool(options.scheduler, options.workers):
+            stack.callback(pool.close)
+        store = None
+        if options.checkpoint:
+            from .checkpoint.store import Checkpoint
+
+            seed, fixed = options.seed or 0, keywords.get("seed") is not None
+            store = stack.enter_context(
+                Checkpoint(options.checkpoint, model.game, command, options.stated(), seed, fixed)
+            )
+            options = replace(options, seed=store.seed)
+        stack.enter_context(one_blas_thread())
+        runner = Runner(Clock(options.time_limit), pool, options.progress, store)
+        stack.callback(runner.clock.stop)
+        result = _driven(partial(driver, model, options, runner), model, options)
+    if store and store.warnings:
+        return replace(result, warnings=[*result.warnings, *store.warnings])
+    return result
+
+
+def _driven(run: Callable[[], R], model: Model, options: Options) -> R:
+    agents = range(len(model.game.agents))
+    views = [
+        model.view(agent, perturb=on, uncertain=on) for agent in agents for on in (False, True)
+    ]
+    try:
+        if not has_calls(views):
+            return run()
+        from .simulate.supervising import supervised
+
+        return supervised(run, options.time_limit, options.progress)
+    except OutOfTime:
+        raise ModelError(
+            f"the time limit of {options.time_limit:g} s ran out inside one of the model's "
+            "functions, before there was an answer. Raise the limit."
+        ) from None
+    except KeyboardInterrupt as stop:
+        if isinstance(stop, Interrupted):
+            raise
+        raise Interrupted(None) from None

@@ -29,6 +29,8 @@ _RUNNING: list[_Flag] = [
     ("seed", int, "default: one is drawn and reported"),
     ("workers", int, "default: one for each core"),
     ("time_limit", float, "seconds until the best so far is given; default: 300"),
+    ("scheduler", str, "threads (default), processes, or the address of a Dask scheduler"),
+    ("checkpoint", str, "save finished work in this file, and resume from it"),
 ]
 _RESEARCH: list[_Flag] = [
     ("defender_draws", int, "P: draws behind each of her values"),
@@ -43,6 +45,7 @@ _RESEARCH: list[_Flag] = [
     ("kernel", str, "fresh: the paper's, with new copies in each proposal; default: held"),
     ("forecast", str, "APS for ARA: estimate p(a|d) first, or solve him within each step"),
 ]
+_SHOWN = {"scheduler": "ADDRESS", "checkpoint": "PATH"}
 OPTIONS = [name for flags in (_ANALYSIS, _TRIALS, _RUNNING, _RESEARCH) for name, _, _ in flags]
 """The flags that are passed on as keywords of the same name."""
 
@@ -56,6 +59,7 @@ def _add(command: argparse.ArgumentParser, title: str, flags: list[_Flag]) -> An
     group = command.add_argument_group(title)
     for name, kind, text in flags:
         shown = "|".join(CHOICES[name]) if name in CHOICES else "N" if kind is int else "X"
+        shown = _SHOWN.get(name, shown)
         group.add_argument("--" + name.replace("_", "-"), type=kind, metavar=shown, help=text)
     return group
 

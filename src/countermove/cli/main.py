@@ -95,8 +95,8 @@ def _convert(arguments: Namespace) -> int:
 def _check(arguments: Namespace) -> int:
     from ..analysis.checking import check_model
 
-    with api.prepared(_game(arguments), _options(arguments)) as (model, options, _):
-        _show(check_model(model, options), arguments.json)
+    model, options = api.prepared(_game(arguments), _options(arguments))
+    _show(check_model(model, options), arguments.json)
     return SOLVED
 
 
@@ -131,6 +131,8 @@ def _run(arguments: Namespace) -> int:
         result, status = stop.result, INTERRUPTED
     finally:
         progress.clear()
+    if arguments.checkpoint and status == INTERRUPTED:
+        print(f"Run this again to resume from {plain(arguments.checkpoint)}.", file=sys.stderr)
     data = result.to_dict() | {"command": outputs.command_line(arguments, result.seed)}
     _show(data, arguments.json)
     # A run cut short must not replace the files of an earlier, whole one.

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
+
+TICK = 0.1
+"""Seconds between looks at work that is under way."""
 
 
 class OutOfTime(Exception):
@@ -11,13 +15,12 @@ class OutOfTime(Exception):
 
 
 class Clock:
-    """A deadline that workers poll. Sent to another process, it keeps the time left."""
+    """A deadline that jobs poll. Polling also calls `tick` now and then, to show signs of life."""
 
-    def __init__(self, seconds: float = math.inf) -> None:
-        self._deadline = time.monotonic() + seconds
-
-    def __reduce__(self) -> tuple[type[Clock], tuple[float]]:
-        return Clock, (self.left(),)
+    def __init__(self, seconds: float = math.inf, tick: Callable[[], None] | None = None) -> None:
+        now = time.monotonic()
+        self._deadline = now + seconds
+        self._tick, self._next_tick = tick, now + TICK
 
     def left(self) -> float:
         return self._deadline - time.monotonic()
@@ -26,5 +29,9 @@ class Clock:
         self._deadline = -math.inf
 
     def check(self) -> None:
-        if time.monotonic() > self._deadline:
+        now = time.monotonic()
+        if now > self._deadline:
             raise OutOfTime
+        if self._tick and now > self._next_tick:
+            self._next_tick = now + TICK
+            self._tick()

@@ -2,65 +2,54 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
+from queue import Empty, SimpleQueue
 from typing import Any
 
-import numpy as np
+from ..model.graph import Node, View, ordered
+from .clock import TICK, Clock
+from .jobs import Job, Pool, Record, Store
+from .threads import Threads
 
-from ..model.graph import Array
-from .clock import Clock, OutOfTime
-from .streams import Stream
-
-Record = dict[str, Array]
-"""What a job returns: plain arrays by name."""
+__all__ = ["Job", "Progress", "Record", "Runner", "has_calls"]
 
 Progress = Callable[[str, int, int], None]
 """Told what is under way, how many of its jobs are done, and how many there are."""
 
 _LIGHT = 4e6
-"""Jobs with less work than this spend their time in Python, where threads only get in the way."""
+"""Jobs with less work than this spend their time in Python, where workers only get in the way."""
 
 
-@dataclass(frozen=True)
-class Job:
-    """`function(shared, stream, clock, *arguments)`. Its stream names it uniquely within a run."""
-
-    function: Callable[..., Record]
-    stream: Stream
-    arguments: tuple[Any, ...]
-
-    def __call__(self, shared: object, clock: Clock) -> Record:
-        return self.function(shared, self.stream, clock, *self.arguments)
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    # Freeing one large block raises glibc's threshold for handing memory back to the system,
-    # which would otherwise make every temporary array fault its pages in afresh.
-    np.empty(30 << 20, np.uint8)
-    return ThreadpoolController()
+def has_calls(views: Iterable[View]) -> bool:
+    """Whether evaluating these views runs any function of the user's."""
+    roots: list[Node] = []
+    for view in views:
+        roots += [view.payoff, view.utility, *view.names.values(), *view.allowed.values()]
+        roots += view.judgments.values()
+    return any(node.op == "call" for node in ordered(roots))
 
 
 class Runner:
     """Runs batches of jobs. Results come back in order, and never depend on the workers."""
 
-    def __init__(self, clock: Clock, threads: Executor | None, progress: Progress | None) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        pool: Pool | None,
+        progress: Progress | None,
+        store: Store | None = None,
+    ) -> None:
         self.clock = clock
-        self._threads, self._progress = threads, progress
-        self.finished: list[Record] = []
+        self._pool, self._progress, self._store = pool, progress, store
+        self._records: dict[int, Record] = {}
+        self._latest: tuple[object, bool] = None, False
+
+    @property
+    def finished(self) -> list[Record]:
         """What is done of the latest batch, which is all that is left if it is cut short."""
+        return [self._records[position] for position in sorted(self._records)]
 
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:
@@ -75,51 +64,74 @@ class Runner:
 
     def map(self, shared: object, jobs: Sequence[Job], work: float, label: str) -> list[Record]:
         """Run the jobs, each of about this much `work`. `shared` is the same for many batches."""
-        self.finished = []
-        results: dict[int, Record] = {}
-        self._report(label, len(jobs))
-        for position, record in self._completed(shared, jobs, work):
-            results[position] = record
-            self.finished.append(record)
-            self._report(label, len(jobs))
-        return [results[position] for position in range(len(jobs))]
+        records: dict[int, Record] = {}
+        self._records, store = records, self._store
+        keys = [store.key(shared, job) for job in jobs] if store else []
+        for position, key in enumerate(keys):
+            if store and (saved := store.fetch(key)) is not None:
+                records[position] = saved
 
-    def _report(self, label: str, total: int) -> None:
-        if self._progress:
-            self._progress(label, len(self.finished), total)
+        def report() -> None:
+            if self._progress:
+                self._progress(label, len(records), len(jobs))
 
-    def _completed(
-        self, shared: object, jobs: Sequence[Job], work: float
-    ) -> Iterator[tuple[int, Record]]:
-        if self._threads is None or work < _LIGHT or len(jobs) == 1:
-            for position, job in enumerate(jobs):
-                self.clock.check()
-                yield position, job(shared, self.clock)
-            return
-        futures = {self._threads.submit(job, shared, self.clock): k for k, job in enumerate(jobs)}
+        def keep(position: int, record: Record) -> None:
+            records[position] = record
+            if store:
+                store.save(keys[position], record)
+
+        report()
+        left = {position: job for position, job in enumerate(jobs) if position not in records}
+        # Nothing tells how slow a user's function is, and it cannot be stopped on this thread.
+        if self._calls_out(shared) or (self._pool and work >= _LIGHT and len(left) > 1):
+            self._spread(shared, left, keep, report)
+        else:
+            clock = Clock(self.clock.left(), report if self._progress else None)
+            for position, job in left.items():
+                clock.check()
+                keep(position, job(shared, clock))
+                report()
+        return self.finished
+
+    def _calls_out(self, plan: Any) -> bool:
+        """Whether the plan runs any function of the user's."""
+        if self._latest[0] is not plan:
+            views = plan.diagram.views if hasattr(plan, "diagram") else []
+            self._latest = plan, has_calls(views) or bool(getattr(plan, "proposals", None))
+        return self._latest[1]
+
+    def _spread(
+        self,
+        shared: object,
+        jobs: dict[int, Job],
+        keep: Callable[[int, Record], None],
+        report: Callable[[], None],
+    ) -> None:
+        pool, clock = self._pool or Threads(1), Clock(self.clock.left())
+        pending: dict[Future[Record], int] = {}
+        done: SimpleQueue[Future[Record]] = SimpleQueue()
         try:
-            while futures:
-                done, _ = wait(futures, 0.2, FIRST_COMPLETED)
-                for future in sorted(done, key=futures.__getitem__):
-                    yield futures.pop(future), future.result()
-                if futures and self.clock.left() < 0:
-                    raise OutOfTime
+            for position, job in jobs.items():
+                clock.check()
+                future = pool.submit(shared, job, clock)
+                pending[future] = position
+                future.add_done_callback(done.put)
+            while pending:
+                clock.check()
+                try:
+                    future = done.get(timeout=TICK)
+                except Empty:
+                    pass
+                else:
+                    keep(pending[future], future.result())
+                    del pending[future]
+                report()
         finally:
-            for future in futures:
-                future.cancel()
-
-
-@contextmanager
-def running(time_limit: float, workers: int | None, progress: Progress | None) -> Iterator[Runner]:
-    """A runner with its threads. On leaving, whatever still runs is told to stop."""
-    workers = workers or usable_cores()
-    threads = ThreadPoolExecutor(workers) if workers > 1 else None
-    runner = Runner(Clock(time_limit), threads, progress)
-    try:
-        # The jobs are the parallelism; BLAS threads would compete, and change rounding.
-        with _blas().limit(limits=1, user_api="blas"):
-            yield runner
-    finally:
-        runner.clock.stop()
-        if threads:
-            threads.shutdown(wait=False, cancel_futures=True)
+            clock.stop()
+            if pending:
+                pool.abandon([future for future in pending if not future.done()])
+            for future, position in pending.items():
+                if future.done() and not future.cancelled() and future.exception() is None:
+                    keep(position, future.result())
+            if pool is not self._pool:
+                pool.close()

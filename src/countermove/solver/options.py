@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import secrets
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
@@ -38,6 +38,7 @@ LEAST_COUNT = {
 }
 POSITIVE = ("precision", "time_limit")
 NOT_NEGATIVE = ("tolerance", "threshold")
+_RUNNING = ("seed", "workers", "time_limit", "scheduler", "checkpoint", "progress")
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ class Options:
     seed: int | None = None
     workers: int | None = None
     time_limit: float = 300.0
+    scheduler: Any = None
+    checkpoint: str | None = None
     progress: Progress | None = None
     _levels: int = 10
     """The most times that the sample sizes may grow."""
@@ -86,7 +89,14 @@ class Options:
                 raise ModelError(
                     f"{side}_burn_in ({burn_in}) must be below {side}_steps ({steps})."
                 )
-        return replace(options, seed=secrets.randbits(31)) if options.seed is None else options
+        if options.seed is None:
+            return replace(options, seed=int.from_bytes(os.urandom(4)) >> 1)
+        return options
+
+    def stated(self) -> dict[str, Any]:
+        """The options that shape the answer and are not at their defaults."""
+        usual = vars(Options())
+        return {k: v for k, v in vars(self).items() if k not in _RUNNING and v != usual[k]}
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -111,4 +121,10 @@ def _checked(name: str, value: Any) -> Any:
             wanted = "above 0" if name in POSITIVE else "from 0 up"
             raise ModelError(f"{name} must be a number {wanted}, not {value!r}.")
         return float(value)
+    if name == "checkpoint":
+        if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+            raise ModelError(f"checkpoint must be the path of a file, not {value!r}.")
+        return os.fsdecode(value)
+    if name == "progress" and not callable(value):
+        raise ModelError(f"progress must be a function of (label, done, total), not {value!r}.")
     return value

@@ -1,0 +1,66 @@
+"""Breaking into a user's function, which polls no clock, from another thread."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+from collections.abc import Callable
+from types import FrameType
+from typing import TypeVar
+
+from .clock import TICK, OutOfTime
+
+T = TypeVar("T")
+
+
+class _Abandoned(BaseException):
+    """Not an `Exception`, so that a simulator's own handlers let it pass, as they do Ctrl-C."""
+
+
+class Breakable:
+    """One call that another thread can end as Ctrl-C would: at its next line of Python."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._thread: int | None = None
+
+    def run(self, function: Callable[[], T]) -> T:
+        """The function's result, or `OutOfTime` if it is abandoned."""
+        try:
+            try:
+                self._thread = threading.get_ident()
+                return function()
+            finally:
+                with self._lock:
+                    self._thread = None
+        except _Abandoned:
+            raise OutOfTime from None
+
+    def throw(self, error: type[BaseException]) -> bool:
+        """Raise an error within the call. False if that must wait, lest it spoil an import."""
+        import ctypes
+
+        with self._lock:
+            if self._thread is not None:
+                if _importing(sys._current_frames().get(self._thread)):
+                    return False
+                thread = ctypes.c_ulong(self._thread)
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(error))
+        return True
+
+    def abandon(self) -> None:
+        """End the call, after a moment in which it may notice its stopped clock unaided."""
+
+        def insist() -> None:
+            time.sleep(TICK)
+            while not self.throw(_Abandoned):
+                time.sleep(TICK)
+
+        threading.Thread(target=insist, daemon=True).start()
+
+
+def _importing(frame: FrameType | None) -> bool:
+    while frame is not None and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        frame = frame.f_back
+    return frame is not None

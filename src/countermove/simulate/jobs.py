@@ -1,0 +1,57 @@
+"""The unit of work, and what is asked of those who run it and those who keep its result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..model.graph import Array
+from .clock import Clock
+from .streams import Stream
+
+Record = dict[str, Array]
+"""What a job returns: plain arrays by name."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """`function(shared, stream, clock, *arguments)`. Its stream names it within one solve."""
+
+    function: Callable[..., Record]
+    stream: Stream
+    arguments: tuple[Any, ...]
+
+    def __call__(self, shared: object, clock: Clock) -> Record:
+        record = self.function(shared, self.stream, clock, *self.arguments)
+        # Sums round by layout, which must not tell a fresh record from one sent or saved.
+        return {name: np.asarray(array, order="C") for name, array in record.items()}
+
+
+class Pool(Protocol):
+    """Somewhere for jobs to run."""
+
+    def submit(self, shared: object, job: Job, clock: Clock) -> Future[Record]:
+        """Start a job, or queue it."""
+
+    def abandon(self, futures: Collection[Future[Record]]) -> None:
+        """Have these jobs stop soon, without waiting for them."""
+
+    def close(self) -> None:
+        """Release what the pool itself started."""
+
+
+class Store(Protocol):
+    """Finished work, kept from one run to the next."""
+
+    def key(self, shared: object, job: Job) -> str:
+        """A name for all that the job's record depends on."""
+
+    def fetch(self, key: str) -> Record | None:
+        """The record, if it was saved."""
+
+    def save(self, key: str, record: Record) -> None:
+        """Keep a record."""

@@ -1,0 +1,1 @@
+"""Where jobs run: threads, local processes, a Dask cluster or any executor."""

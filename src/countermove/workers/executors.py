@@ -1,0 +1,150 @@
+"""Jobs on an executor that belongs to someone else, and is never shut down."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections.abc import Collection
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    InvalidStateError,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from ..model.errors import ModelError
+from ..simulate.breaking import Breakable
+from ..simulate.clock import Clock, OutOfTime
+from ..simulate.jobs import Job, Record
+from .orders import Order, Parcel, PlanMissing, opened, wrong_version
+from .serving import perform, stop_file
+
+SMALL = 1 << 16
+"""A plan of up to this many bytes goes with each job, which is quicker than asking for it."""
+
+
+class SameProcess:
+    """A user's threads, for which nothing needs packing."""
+
+    def __init__(self, executor: ThreadPoolExecutor) -> None:
+        self._executor = executor
+        self._calls: dict[Future[Record], Breakable] = {}
+
+    def submit(self, shared: object, job: Job, clock: Clock) -> Future[Record]:
+        call = Breakable()
+        try:
+            future = self._executor.submit(call.run, partial(job, shared, clock))
+        except RuntimeError as error:
+            raise _unusable(error) from error
+        self._calls[future] = call
+        future.add_done_callback(self._calls.pop)
+        return future
+
+    def abandon(self, futures: Collection[Future[Record]]) -> None:
+        for future in futures:
+            if not future.cancel() and (call := self._calls.get(future)):
+                call.abandon()
+
+    def close(self) -> None:
+        pass
+
+
+class Elsewhere:
+    """An executor whose workers may be other processes, on any machine."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+        self._parcel: Parcel | None = None
+        self._batch = os.urandom(12).hex()
+        self._clocks_agree = True
+        self._sent: dict[Future[Record], Future[bytes]] = {}
+
+    def submit(self, shared: object, job: Job, clock: Clock) -> Future[Record]:
+        if self._parcel is None or self._parcel.plan is not shared:
+            self._parcel = Parcel(shared)
+        parcel = self._parcel
+        order = parcel.order(job, clock.left())._replace(batch=self._batch)
+        outcome: Future[Record] = Future()
+
+        def send(with_plan: bool) -> None:
+            stamp = time.time() if self._clocks_agree else None
+            try:
+                sent = self._send(
+                    order._replace(seconds=clock.left(), sent=stamp), parcel, with_plan
+                )
+            except Exception as error:
+                raise _unusable(error) from error
+            self._sent[outcome] = sent
+            sent.add_done_callback(partial(receive, stamp is not None))
+
+        def receive(stamped: bool, sent: Future[bytes]) -> None:
+            self._sent.pop(outcome, None)
+            with suppress(InvalidStateError):
+                try:
+                    try:
+                        outcome.set_result(opened(self._reply(sent)))
+                    except (PlanMissing, OutOfTime) as trouble:
+                        clock.check()
+                        if isinstance(trouble, OutOfTime):
+                            if not stamped:
+                                raise
+                            # There is time left here, so that worker's clock is set ahead.
+                            self._clocks_agree = False
+                        send(True)
+                except BaseException as error:
+                    outcome.set_exception(error)
+
+        send(len(parcel.content) <= SMALL)
+        return outcome
+
+    def abandon(self, futures: Collection[Future[Record]]) -> None:
+        batch, self._batch = self._batch, os.urandom(12).hex()
+        sent = [own for future in futures if (own := self._sent.get(future))]
+        if sent:
+            self._stop(batch, sent)
+
+    def close(self) -> None:
+        pass
+
+    def _send(self, order: Order, parcel: Parcel, with_plan: bool) -> Future[bytes]:
+        return self._executor.submit(perform, tuple(order), parcel.content if with_plan else None)
+
+    def _reply(self, sent: Future[bytes]) -> bytes:
+        """A job's own errors come within its reply, so any error here is the executor's."""
+        try:
+            return sent.result()
+        except ModuleNotFoundError as error:
+            raise wrong_version("a worker", None) from error
+        except Exception as error:
+            raise _unusable(error) from error
+
+    def _stop(self, batch: str, sent: list[Future[bytes]]) -> None:
+        running = [future for future in sent if not future.cancel()]
+        sign = Path(stop_file(batch))
+
+        def tidy() -> None:
+            wait(running, 10)
+            sign.unlink(missing_ok=True)
+
+        with suppress(OSError):
+            sign.touch(exist_ok=False)
+            threading.Thread(target=tidy).start()
+
+
+def borrow(executor: Executor) -> SameProcess | Elsewhere:
+    """The pool for a user's executor."""
+    if isinstance(executor, ThreadPoolExecutor):
+        return SameProcess(executor)
+    return Elsewhere(executor)
+
+
+def _unusable(error: Exception) -> ModelError:
+    cause = (str(error) or type(error).__name__).rstrip(".")
+    remedy = " Scheduler processes replaces a worker that dies." * isinstance(error, BrokenExecutor)
+    return ModelError(f"the workers could not run a job: {cause}.{remedy}")
