@@ -1,0 +1,1 @@
+"""Answers worked out without the solver, and the games they belong to."""
