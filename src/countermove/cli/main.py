@@ -114,9 +114,17 @@ def _varied(setting: str) -> tuple[str, float, float]:
     return name.strip(), low, high
 
 
+def _spare_checkpoint(arguments: Namespace) -> None:
+    for flag in ("output", "report", "csv"):
+        path, checkpoint = getattr(arguments, flag), arguments.checkpoint
+        if path and checkpoint and os.path.realpath(path) == os.path.realpath(checkpoint):
+            raise ModelError(f"--checkpoint and --{flag} would both write '{path}'.")
+
+
 def _run(arguments: Namespace) -> int:
     game, progress = _game(arguments), ProgressLine(sys.stderr)
     outputs.check_paths(arguments)
+    _spare_checkpoint(arguments)
     options = _options(arguments) | {"progress": progress}
     result: Result
     try:

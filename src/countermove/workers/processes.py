@@ -29,7 +29,8 @@ import os, sys
 pipes = os.dup(0), os.dup(1)
 os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 os.dup2(2, 1)
-sys.path[:] = sys.argv[1:]
+cut = 2 + int(sys.argv[1])
+sys.path[:], sys.argv[:] = sys.argv[2:cut], sys.argv[cut:]
 from countermove.workers.child import serve
 serve(*pipes)
 """
@@ -39,7 +40,7 @@ class _Worker:
     def __init__(self) -> None:
         self.busy = False
         self._process = subprocess.Popen(
-            [sys.executable, "-u", "-c", _START, *map(str, sys.path)],
+            [sys.executable, "-u", "-c", _START, *map(str, [len(sys.path), *sys.path, *sys.argv])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             # Ctrl-C is the parent's to handle.
