@@ -196,10 +196,7 @@ class Diagram:
         level = None if by.level is None else by.level - (owner != agent)
         space = self.space([name])
         if level == 0:
-            node = anywhere(space, f"{name} at level 0")
-            if name in view.allowed:
-                rewrite.kept.append(view.allowed[name])
-            return node
+            return self._at_random(rewrite, name)
         if level is None and name in self.opening:
             self._missing_belief(by.names[0], name)
         # His own plans need no tie-break: tied choices are worth the same to him.
@@ -211,6 +208,25 @@ class Diagram:
         args = tuple(rewrite(self.judgments.get(key) or view.names[key]) for key in inputs)
         leaf = self.model.choices[name]
         return Node("policy", args, leaf.shape, Policy(move, inputs, space.finite), leaf.source)
+
+    def _at_random(self, rewrite: Rewrite, name: str) -> Node:
+        """A level-0 choice: uniform over what is allowed."""
+        space, key = self.space([name]), f"{name} at level 0"
+        condition, choice = rewrite.view.allowed.get(name), self.model.choices[name]
+        if condition is None:
+            return anywhere(space, key)
+        if space.count <= 256:
+            options = space.values(space.listing())[name]
+            each = [rewrite(substitute([condition], {choice: constant(own)})[0]) for own in options]
+            return anywhere(space, key, each)
+        if rewrite.hidden(condition, lambda _: ()) - {name}:
+            raise ModelError(
+                f"at level 0, '{name}' is drawn at random from what is allowed. That needs at most "
+                "256 choices when the condition depends on something unknown to the other agent.",
+                self.game.place("decisions", name, "allowed"),
+            )
+        rewrite.kept.append(condition)
+        return anywhere(space, key)
 
     def _build(
         self,

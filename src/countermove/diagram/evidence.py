@@ -6,12 +6,13 @@ noise and weighted by that noise's density. Where neither is possible, near miss
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
-from ..model.graph import Node, ordered, substitute
+from ..model.graph import Node, constant, ordered, substitute
 from .nodes import DISCRETE, continuous, entrywise, of_kind, reduced
 
-_SURPRISE = 1e-60
+_SURPRISE = 1e-250
 """The weight of a draw that contradicts an observation. It counts only when all draws do, and
 then leaves the chooser with the beliefs held before."""
 
@@ -42,7 +43,7 @@ def weigh(
             solver.solved.clear()
             weight = entrywise("near", cause, seen)
             rough.append(seen.data)
-        weights.append(entrywise("add", reduced("prod", weight), _SURPRISE))
+        weights.append(entrywise("add", reduced("prod", weight), _SURPRISE ** (1 / len(causes))))
         # The new weight already speaks of the solved values, and of the free draw where unsolved.
         changed = substitute([*roots, *causes, *weights[:-1]], solver.solved)
         cut = len(roots) + len(causes)
@@ -80,8 +81,8 @@ class _Inversion:
 
     def likelihood(self, node: Node, value: Node, active: Node | None) -> Node:
         """The likelihood, by entry, that `node` is `value`; `active` is where this branch runs."""
-        if not continuous(node):
-            return entrywise("mul", _matches(node, value), _ATOM ** (1 / _entries(value)))
+        if not continuous(node) and not _is_count(node):
+            return _atom(_matches(node, value), value)
         if node.shape != value.shape:
             raise _NoDensity
         if node.op in ("seen", "require"):
@@ -91,9 +92,12 @@ class _Inversion:
             self.solved[node] = (
                 value if active is None else entrywise("where", active, value, other)
             )
-            return entrywise("density", value, *node.args, data=node.data.family)
+            weight = entrywise("density", value, *node.args, data=node.data.family)
+            return _atom(weight, value) if _is_count(node) else weight
         if node.op == "where":
             return self._branches(node, value, active)
+        if node.op == "sum" and not node.shape:
+            return self._total(node, value, active)
         if node.op == "stack":
             return self._each(node, value, active)
         if node.op in ("neg", "exp", "log", "sqrt"):
@@ -115,6 +119,17 @@ class _Inversion:
         self._apart([condition], before)
         return entrywise("where", condition, taken, other)
 
+    def _total(self, node: Node, value: Node, active: Node | None) -> Node:
+        """A sum is solved for its first entry."""
+        (entries,) = node.args
+        first = constant(np.arange(entries.shape[0]) == 0)
+        wanted = entrywise("add", entries, entrywise("mul", first, entrywise("sub", value, node)))
+        before = set(self.solved)
+        weights = self.likelihood(entries, wanted, _both(active, first))
+        if any(draw.shape != entries.shape for draw in self.solved.keys() - before):
+            raise _NoDensity
+        return reduced("prod", entrywise("where", first, weights, 1))
+
     def _each(self, node: Node, value: Node, active: Node | None) -> Node:
         weights = []
         for position, entry in enumerate(node.args):
@@ -134,6 +149,15 @@ class _Inversion:
         side = max((0, 1), key=merit)
         if not merit(side)[0]:
             raise _NoDensity
+        noisy = _noisy(node.args[side])
+        if noisy is None or not merit(1 - side)[0]:
+            return self._through(side, node, value, active)
+        # Where a decision has turned that noise off, the other side is seen exactly.
+        usual = self._through(side, node, value, _both(active, noisy))
+        quiet = self._through(1 - side, node, value, _both(active, entrywise("not", noisy)))
+        return entrywise("where", noisy, usual, quiet)
+
+    def _through(self, side: int, node: Node, value: Node, active: Node | None) -> Node:
         unknown, other = node.args[side], node.args[1 - side]
         inner, slope, solvable = _undo_binary(node.op, side, value, other)
         before = set(self.solved)
@@ -144,13 +168,38 @@ class _Inversion:
             return weight
         if node.op in ("minimum", "maximum") and continuous(other):
             raise _NoDensity
-        atom = entrywise("mul", _matches(node, value), _ATOM ** (1 / _entries(value)))
-        return entrywise("where", solvable, weight, atom)
+        return entrywise("where", solvable, weight, _atom(_matches(node, value), value))
 
 
-def _entries(node: Node) -> float:
-    """Keeps the product of a long vector's atoms finite."""
-    return max(1.0, (node.shape[0] if node.shape else 1) / 4)
+def _atom(weight: Node, value: Node) -> Node:
+    """A probability, scaled to outweigh densities while a long vector's product stays finite."""
+    return entrywise("mul", weight, _ATOM ** min(1.0, 4 / math.prod(value.shape)))
+
+
+def _is_count(node: Node) -> bool:
+    """Whether a node is, or may take, a count as drawn. Its probability beats matching draws."""
+    if node.op == "where":
+        return any(map(_is_count, node.args[1:]))
+    if node.op in ("seen", "require"):
+        return _is_count(node.args[0])
+    return node.op == "draw" and node.data.family in ("poisson", "binomial")
+
+
+def _noisy(node: Node) -> Node | None:
+    """The condition under which a node's continuous noise is in play; None if always."""
+    if not continuous(node):
+        return constant(0)
+    if node.op == "where":
+        yes, no = (_noisy(arg) or constant(1) for arg in node.args[1:])
+        return entrywise("where", node.args[0], yes, no)
+    carriers = [arg for arg in node.args if continuous(arg)]
+    if node.op in ("draw", "policy") or len(carriers) != 1 or carriers[0].shape != node.shape:
+        return None
+    inner = _noisy(carriers[0])
+    factors = [arg for arg in node.args if node.op == "mul" and arg not in carriers]
+    if factors and factors[0].op != "constant":
+        return _both(inner, entrywise("ne", factors[0], 0))
+    return inner
 
 
 def _times(weight: Node, slope: Node | None) -> Node:

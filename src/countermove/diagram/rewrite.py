@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.graph import Draw, Node, View, constant, ordered
-from .nodes import entrywise
+from .nodes import entrywise, reduced
 from .space import Space
 
 _TREMBLE = 1e-25
@@ -62,14 +62,17 @@ class Rewrite:
         return found
 
 
-def anywhere(space: Space, key: str) -> Node:
-    """One decision made uniformly at random."""
+def anywhere(space: Space, key: str, allowed: Sequence[Node] = ()) -> Node:
+    """One decision made uniformly at random. `allowed` has a condition for each listed option."""
     decision = space.parts[0].decision
     shape = (decision.size,) if decision.size else ()
     source = decision.source
     if space.count <= 4096:
         options = constant(space.values(space.listing())[decision.name])
         chances = constant(np.full(len(options.data), 1 / len(options.data)))
+        if allowed:
+            open_ = Node("stack", tuple(entrywise("ne", own, 0) for own in allowed), chances.shape)
+            chances = entrywise("div", open_, reduced("sum", open_))
         position = Node("draw", (chances,), (), Draw("categorical", key), source)
         return Node("index", (options, position), shape, source=source)
     uniforms = Node("draw", (), (space.width,), Draw("uniform", key), source)

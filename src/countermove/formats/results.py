@@ -26,7 +26,7 @@ def dumps(data: Mapping[str, Any]) -> str:
 
 
 def load(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """A result's data, from `--output` or from the output of `--json`, which has no format number."""
+    """A result's data, as `--output` saves it or as `--json` prints it, with no format number."""
     file = os.fspath(path)
     text = decode(read_bytes(Path(file), RESULT_BYTES, Source()), file)
     data, source = _parsed(unfenced(text).rstrip("\x1a"), file), Source(file)
@@ -91,7 +91,8 @@ def _parsed(text: str, file: str) -> Any:
             object_pairs_hook=once_each,
         )
     except json.JSONDecodeError as error:
-        cause = f"This result is damaged or cut short: {error.msg.removesuffix(' at')} at column {error.colno}."
+        fault = f"{error.msg.removesuffix(' at')} at column {error.colno}"
+        cause = f"This result is damaged or cut short: {fault}."
         raise ModelError(cause, Source(file, error.lineno)) from None
     except ValueError as error:
         raise damaged(file, str(error)) from None

@@ -8,7 +8,7 @@ from .reading import Data, Reading, spoken, with_unit
 from .tables import Table
 from .words import number, percent
 
-_CHANCES = {"2": 0.5, "10": 0.1, "100": 0.01, "1,000": 1e-3, "10,000": 1e-4, "100,000": 1e-5}
+_ODDS = (2, *(10**power for power in range(1, 7)))
 _KINDS = {"decision": "decision", "chance": "chance", "formula": "computed", "payoff": "payoff"}
 _RUNGS = 4
 
@@ -34,6 +34,10 @@ def exceedance(read: Reading) -> Table:
     """The loss that each leading option reaches with a given chance."""
     curves = read.solution["exceedance"]
 
+    # Rarer rows than any outcome drawn would promise more than the sample knows.
+    rarest = min(min(curve["probability"]) for curve in curves)
+    odds = [n for n in _ODDS if n <= 100 or n * rarest <= 2]
+
     def reached(curve: Data, chance: float) -> str:
         pairs = zip(curve["loss"], curve["probability"], strict=True)
         often = [loss for loss, own in pairs if own >= chance * (1 - 1e-6)]
@@ -43,7 +47,7 @@ def exceedance(read: Reading) -> Table:
         f"The {with_unit('loss', read.unit)} reached or passed, by {read.heading(read.decision)}",
         ["chance", *(read.label(curve["decision"]) for curve in curves)],
         "<" + ">" * len(curves),
-        [[f"1 in {n}", *(reached(curve, p) for curve in curves)] for n, p in _CHANCES.items()],
+        [[f"1 in {n:,}", *(reached(curve, 1 / n) for curve in curves)] for n in odds],
     )
 
 
@@ -80,11 +84,16 @@ def marginal(read: Reading, name: str, entry: int) -> Table:
     if "distribution" in shown[-1]["decisions"][name]:
         values, shares = sampled_options(read, name)
         rows = [
-            [read.bare(name, v), *(percent(own[k]) for own in shares)] for k, v in enumerate(values)
+            [read.bare(name, v), *(percent(round(own[k], 4)) for own in shares)]
+            for k, v in enumerate(values)
         ]
         merit = [sum(own[k] for own in shares) for k in range(len(values))]
         return Table(
-            caption, [read.heading([name]), *powers], "<" + ">" * len(powers), rows, merit=merit
+            caption,
+            [read.heading([name]), *(f"power {p}" for p in powers)],
+            "<" + ">" * len(powers),
+            rows,
+            merit=merit,
         )
     rows = []
     for power, rung in zip(powers, shown, strict=True):

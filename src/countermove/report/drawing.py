@@ -57,10 +57,9 @@ def _inline(figure: Figure, name: str) -> Drawing:
     return Drawing(re.sub(r"<[^>]*>", own_ids, svg), figure.get_figwidth() * 72)
 
 
-def chart(draw: Callable[[Axes], None], name: str, rows: int | None = None) -> Drawing:
-    """A chart, tall enough for its rows if it has any. `name` keeps its ids apart from others'."""
+def chart(draw: Callable[[Axes], None], name: str, height: float) -> Drawing:
+    """A chart this many points high. `name` keeps its ids apart from others'."""
     with _settings():
-        height = 235 if rows is None else max(90 + 19 * rows, 150)
         figure = Figure((_WIDTH / 72, height / 72), layout="constrained")
         draw(figure.subplots())
         return _inline(figure, name)

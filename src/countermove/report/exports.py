@@ -25,9 +25,8 @@ def to_frame(data: Data, table: str | None) -> Any:
     """One table as a `pandas.DataFrame`."""
     tables, name = records(data), table or MAIN[data["kind"]]
     if name not in tables:
-        raise ModelError(
-            f"this result has no table '{name}'; it has {', '.join(tables)}.{suggestion(name, tables)}"
-        )
+        hint = suggestion(name, tables)
+        raise ModelError(f"this result has no table '{name}'; it has {', '.join(tables)}.{hint}")
     return _optional("pandas").DataFrame(tables[name])
 
 

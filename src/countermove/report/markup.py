@@ -7,7 +7,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from . import sentences
+from . import sentences, tables
 from .reading import Reading
 from .words import capital, plain
 
@@ -39,14 +39,13 @@ def summary(read: Reading) -> Summary:
         headline, _, reason = sentences.verdict(read, read.data).rpartition(": in ")
         reason = f"In {reason} {sentences.minimax(read, read.data)}" if headline else reason
         return Summary(caution, f"{headline or 'No verdict was reached'}.", reason)
-    robustness = [sentences.verdict(read, read.check)] if read.check else []
-    if not read.check and not read.alone:
-        robustness = [f"This choice was not tested against other assumptions about {read.him}."]
     facts = {
         f"{capital(read.his)} response": sentences.response(read),
+        "What to do later": [_later(table) for table in tables.policies(read)],
         "What it is worth": [sentences.worth(read)],
         "The runner-up": [sentences.runner_up(read)],
-        "How sure this is": [*sentences.sureness(read), *robustness],
+        "How sure this is": sentences.sureness(read),
+        "If the model is wrong": _doubts(read),
         "Warnings": [plain(warning) for warning in read.data["warnings"]],
     }
     return Summary(
@@ -56,6 +55,39 @@ def summary(read: Reading) -> Summary:
         {question: lines for question, lines in facts.items() if any(lines)},
         _WORTH,
     )
+
+
+def _later(policy: tables.Table) -> str:
+    """A short policy in full, and a pointer to a long one."""
+    *seen, name = policy.headers
+    if len(policy.rows) > 4 or len(seen) != 1:
+        return f"Choose {name} by the table below."
+    cases = "; ".join(f"{choice} {seen[0]} {value}" for value, choice in policy.rows)
+    return f"For {name}, choose {cases}."
+
+
+def _doubts(read: Reading) -> list[str]:
+    """What the robustness checks found, or that there were none."""
+    if read.alone:
+        return []
+    if read.check:
+        own = [row for row in read.check["regret_by_decision"] if row["decision"] == read.decision]
+        return [sentences.verdict(read, read.check)] + [
+            f"For {read.choice(read.decision)} the largest regret is {read.amount(row['max_regret'])}, "
+            f"against {read.amount(read.check['max_regret'])}."
+            for row in own
+            if read.overruled
+        ]
+    if read.solution["analysis"] != "ara":
+        return [f"This choice was not tested against other assumptions about {read.him}."]
+    failed = [
+        f"Ignoring the doubts would lead to {read.choice(check['decision'])}, which could do "
+        f"{read.amount(check['max_regret'])} worse than the best choice."
+        for check in read.checks
+        if check["robust"] is False and check["decision"] != read.decision
+    ]
+    weighed = f"The stated doubts about {read.him} are allowed for; others were not tested."
+    return [weighed, *failed]
 
 
 def listing(text: str) -> str:

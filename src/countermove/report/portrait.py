@@ -59,7 +59,8 @@ def _leaves(definition: Any) -> Iterator[Any]:
 
 def _uses(definition: Any) -> tuple[list[str], bool]:
     """The names that a definition uses, and whether it draws anything itself."""
-    names, draws = [], False
+    names: list[str] = []
+    draws = False
     for leaf in _leaves(definition):
         if not isinstance(leaf, Formula):
             names += getattr(leaf, "parents", ())

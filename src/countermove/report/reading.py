@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -114,6 +115,29 @@ class Reading:
         close = gap > 1e-9 * abs(values[0]) and not self.solution["precision"]
         return max(places, decimals(gap, 1)) if close else places
 
+    @cached_property
+    def _safe_side(self) -> int:
+        """Which way to round a recommendation that stands at a cliff: 1 up, -1 down, 0 nearest.
+
+        A defence that just deters would be ruined by rounding it to the wrong side.
+        """
+        name = self.axis([self.decision, *(one["decision"] for one in self.alternatives)])
+        own = self.chosen.get("certainty_equivalent")
+        if name is None or own is None:
+            return 0
+        around = sorted(
+            (one["decision"][name] - self.decision[name], own - one["certainty_equivalent"])
+            for one in self.alternatives
+        )
+        below = [(drop, drop / -offset) for offset, drop in around if offset < 0][-1:]
+        above = [(drop, drop / offset) for offset, drop in around if offset > 0][:1]
+        for side, steep, gentle in ((1, below, above), (-1, above, below)):
+            for (drop, slope), (other_drop, other_slope) in zip(steep, gentle, strict=False):
+                large = drop > max(3 * other_drop, 10 * (self.solution["tolerance"] or 0))
+                if large and slope > 3 * other_slope:
+                    return side
+        return 0
+
     def bare(self, name: str, value: Any) -> str:
         """A value of a decision or an observation, without its unit."""
         if value is None:
@@ -132,7 +156,10 @@ class Reading:
         if decision and decision["continuous"]:
             low, high = decision["range"]
             precision = self.solution.get("precision", {}).get(name) or (high - low) / 1000
-            return fixed(value, decimals(precision, 1), trim=True)
+            places = decimals(precision, 1)
+            if value == self.decision.get(name) and (side := self._safe_side):
+                value = side * math.ceil(side * value * 10.0**places - 1e-9) / 10.0**places
+            return fixed(value, places, trim=True)
         return number(value, 12 if decision else 6)
 
     def decision_unit(self, name: str) -> str:
@@ -174,12 +201,14 @@ class Reading:
             f" {self.unit}" if self.unit and value is not None else ""
         )
 
-    def estimate(self, value: float | None, interval: Sequence[float | None]) -> str:
+    def estimate(
+        self, value: float | None, interval: Sequence[float | None], *, ends: bool = True
+    ) -> str:
         """An amount of her payoff rounded to its error, and its interval if that shows."""
         value, error = self.settled(value), half_width(interval)
         places = places_for(value, error, max(self.places(), places_for(value, 0)))
         low, high = (fixed(end, places) for end in interval)
-        wide = low != high and (error or None in interval)
+        wide = ends and low != high and (error or None in interval)
         text = f"{fixed(value, places, trim=not wide)} {self.unit}".rstrip()
         return f"{text} (95% interval {low} to {high})" if wide else text
 

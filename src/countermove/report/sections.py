@@ -26,6 +26,7 @@ class Panel:
     caption: str
     drawing: drawing.Drawing
     table: Table | None
+    folded: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ def diagram_panel(model: Data) -> Panel:
         "before choosing. Fixed numbers are left out.",
         drawing.diagram(model),
         details.nodes(model),
+        folded=True,
     )
 
 
@@ -79,16 +81,20 @@ class Sections:
         table: Table | None,
         *,
         by_rows: bool = False,
+        row_height: int = 19,
     ) -> Panel:
-        rows = min(len(table.rows), ROWS) if table and by_rows else None
+        height = (
+            max(90 + row_height * min(len(table.rows), ROWS), 150) if table and by_rows else 235
+        )
         name = f"figure{next(self._numbers)}"
-        return Panel(caption, drawing.chart(partial(draw, self.read), name, rows), table)
+        return Panel(caption, drawing.chart(partial(draw, self.read), name, height), table)
 
     def _sweep(self) -> Iterator[Item]:
         if self.read.points:
             caption = "The best choice at each value tried. A dashed line marks a switch."
-            yield self._panel(caption, values.sweep_decision, tables.sweep(self.read))
-            yield self._panel("What the best choice is worth.", values.sweep_worth, None)
+            yield self._panel(caption, values.sweep_decision, tables.sweep(self.read, worth=False))
+            table = tables.sweep(self.read, response=False)
+            yield self._panel("What the best choice is worth.", values.sweep_worth, table)
 
     def _situation(self) -> Iterator[Item]:
         if self.read.model["nodes"]:
@@ -99,16 +105,17 @@ class Sections:
     def _worth(self) -> Iterator[Item]:
         read = self.read
         table = tables.options(read, response=False)
-        if not table.rows:
+        if len(table.rows) < 2:
             return
         along = read.axis([row["decision"] for row in read.options]) and len(table.rows) > ROWS
-        bars = (
-            " Bars, where wide enough to see, are 95% intervals for the error of the computation."
-        )
+        bars = " Bars, where wide enough to see, are 95% intervals for the computation's error."
         if along and read.solution["precision"]:
             yield self._panel("Higher is better." + bars, values.profile, table)
             return
-        lead = "The leading options. " * (len(table.rows) > ROWS) + "Further right is better."
+        some = (
+            "Some of the choices tried. " if read.solution["precision"] else "The leading options. "
+        )
+        lead = some * (len(table.rows) > ROWS) + "Further right is better."
         yield self._panel(lead + bars, values.worth, table, by_rows=True)
         if along:
             yield self._panel("All the options. Higher is better.", values.profile, None)
@@ -133,6 +140,10 @@ class Sections:
                 "Each curve gives the chance of losing at least the amount below it, with "
                 "everything in the payoff counted. Lower and further left is safer."
             )
+            if all(len(curve["loss"]) == 1 for curve in curves):
+                caption += " Here each option had the same outcome in every simulated case."
+            elif min(min(curve["probability"]) for curve in curves) < 1e-3:
+                caption += " The rarest losses rest on few simulated cases."
             if all(curve["decision"] != read.decision for curve in curves):
                 caption += " These are the best options on average; the recommendation is not one."
             yield self._panel(caption, risks.exceedance, details.exceedance(read))
@@ -150,7 +161,9 @@ class Sections:
             if step["kind"] == "solution":
                 yield Subheading(capital(sentences.ANALYSES[step["analysis"]]))
             yield sentences.step(read, step)
-            if step["kind"] == "robustness" and step["robust"] is not None:
+            if step["kind"] == "robustness" and not step["max_regret"]:
+                yield tables.regret(read, step)
+            elif step["kind"] == "robustness":
                 yield sentences.minimax(read, step)
                 yield self._panel(
                     "Regret over the trials. The paper's measure, in the table, is that of Ekin "
@@ -172,7 +185,8 @@ class Sections:
                 f"How much of the variation in regret, and in {read.his} response, each assumption "
                 "explains by itself. Those with long bars are the ones to learn more about."
             )
-            yield self._panel(caption, risks.assumptions, tables.assumptions(read), by_rows=True)
+            table = tables.assumptions(read)
+            yield self._panel(caption, risks.assumptions, table, by_rows=True, row_height=27)
 
     def _chains(self) -> Iterator[Item]:
         read = self.read

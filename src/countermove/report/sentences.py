@@ -42,8 +42,21 @@ def headline(read: Reading) -> str:
 
 def reason(read: Reading) -> str:
     """Why the analysis recommends what it does."""
-    known = read.solution.get("expected_utility") is not None
-    return plain(read.data.get("reason", "")) if known else ""
+    if read.kind != "analysis" or read.solution["expected_utility"] is None:
+        return ""
+    if read.data["basis"] == "minimax_regret":
+        return (
+            f"The choice that is best on average did badly under some assumptions about {read.him}. "
+            "This one has the smallest regret in the worst case (minimax regret)."
+            if read.overruled
+            else f"It is best on average. It is not best under all assumptions about {read.him}, "
+            "but it has the smallest regret in the worst case (minimax regret)."
+        )
+    if read.alone:
+        return "It has the highest expected utility."
+    if read.data["basis"] == "ara":
+        return f"It is best on average, allowing for the doubts about how {read.him} will judge things."
+    return f"It is best provided that the model describes {read.him} correctly."
 
 
 def forecast(read: Reading, name: str, own: Data) -> str:
@@ -101,7 +114,7 @@ def runner_up(read: Reading) -> str:
     if not other or other["certainty_equivalent"] is None:
         return ""
     value, own = other["certainty_equivalent"], read.chosen.get("certainty_equivalent")
-    amount = read.estimate(value, other["certainty_equivalent_interval"])
+    amount = read.estimate(value, other["certainty_equivalent_interval"], ends=False)
     if read.overruled:
         return f"The best on average is {read.choice(other['decision'])}, worth {amount}."
     lead = "The runner-up is"
@@ -116,9 +129,8 @@ def runner_up(read: Reading) -> str:
 
 def sureness(read: Reading) -> list[str]:
     """How far the computation itself could have misled."""
-    solution, lines = read.solution, []
-    if not solution:
-        return lines
+    solution = read.solution
+    lines: list[str] = []
     loss, tolerance = solution["loss_bound"], solution["tolerance"]
     allowed = "not yet set" if tolerance is None else read.amount(tolerance, 2)
     subject = read.choice(solution["decision"]) if read.overruled else "this choice"
@@ -173,7 +185,8 @@ def minimax(read: Reading, check: Data) -> str:
     """The choice whose largest regret is least, where the check failed."""
     if check["robust"] is not False:
         return ""
-    return f"The choice with the smallest largest regret is {read.choice(check['minimax_regret_decision'])}."
+    choice = read.choice(check["minimax_regret_decision"])
+    return f"In the worst case, the regret is smallest for {choice} (minimax regret)."
 
 
 def step(read: Reading, own: Data) -> str:
@@ -256,7 +269,8 @@ def switches(read: Reading) -> list[str]:
     span = f"{name} goes from {number(points[0]['value'], 6)} to {number(points[-1]['value'], 6)}"
     choices = {read.choice(p["decision"]) for p in points if p["certainty_equivalent"] is not None}
     if lines:
-        return [f"As {span}, the best choice switches {counted(len(lines), 'time')}.", *lines]
+        times = "once" if len(lines) == 1 else counted(len(lines), "time")
+        return [f"As {span}, the best choice switches {times}.", *lines]
     if len(choices) == 1:
         return [f"As {span}, the best choice stays {choices.pop()}."]
     return [f"As {span}, the best choice moves without a jump." if choices else headline(read)]

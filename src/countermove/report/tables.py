@@ -172,7 +172,7 @@ def contenders(read: Reading, check: Data) -> Table:
     regrets = [by_choice.get(repr(row["decision"])) for row in rows]
     keys = {"max_regret": "largest regret", "mean_regret": "mean regret"} if all(regrets) else {}
     return Table(
-        "How often each choice was best",
+        "How often each choice was best" if keys else "How often the best was at or near a choice",
         [
             read.heading(check["decision"]),
             "best in",
@@ -211,12 +211,13 @@ def assumptions(read: Reading) -> Table:
     )
 
 
-def sweep(read: Reading) -> Table:
-    """The best decision at each value of the variable."""
-    rows, his = read.data["points"], _his_moves(read.data["points"])
-    largest = max(abs(row["certainty_equivalent"] or 0) for row in rows)
-    headers, cells = _worth_columns(read, rows, places_for(largest, 0))
-    names = next((row["decision"] for row in rows if row["decision"]), {})
+def sweep(read: Reading, *, worth: bool = True, response: bool = True) -> Table:
+    """The best decision at each value of the variable, with its worth, his response or both."""
+    rows = read.data["points"]
+    his = _his_moves(rows) if response else []
+    most = places_for(max(abs(row["certainty_equivalent"] or 0) for row in rows), 0)
+    headers, cells = _worth_columns(read, rows, most) if worth else ([], [[]] * len(rows))
+    names: Data = next((row["decision"] for row in rows if row["decision"]), {})
     return Table(
         "The best choice at each value",
         [
@@ -225,7 +226,7 @@ def sweep(read: Reading) -> Table:
             *headers,
             *(read.heading([n]) for n in his),
         ],
-        "><" + ">" * len(headers) + "<" * len(his),
+        "<<" + ">" * len(headers) + "<" * len(his),
         [
             [
                 number(row["value"], 6),

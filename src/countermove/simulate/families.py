@@ -141,13 +141,30 @@ def _binomial_chances(trials: Array, chance: Array, draw: Node) -> Array:
 
 
 def density(node: Node, args: list[Array]) -> Array:
-    """The density of a standard form at `args[0]`; 0 outside its support."""
+    """The density, or for a count the probability, of a standard form at `args[0]`; 0 outside its support."""
     from scipy.special import betaln, gammaln, xlog1py, xlogy
 
     value, *parameters = _parameters(node, args)
     family = node.data
     if family == "normal":
-        height = np.exp(-(value**2) / 2) / math.sqrt(2 * math.pi)
+        # Past 400 nats the fall slows, so that the nearest explanation still outweighs the rest.
+        nats = value**2 / 2
+        nats = np.where(nats > 400, 400 + 20 * np.log(np.maximum(nats, 400) / 400), nats)
+        height = np.exp(-nats) / math.sqrt(2 * math.pi)
+    elif family in ("poisson", "binomial"):
+        logs = xlogy(value, parameters[-1]) - gammaln(value + 1)
+        if family == "poisson":
+            logs = logs - parameters[0]
+        else:
+            misses = parameters[0] - value
+            logs = (
+                logs
+                + gammaln(parameters[0] + 1)
+                - gammaln(misses + 1)
+                + xlog1py(misses, -parameters[1])
+            )
+            logs = np.where(misses >= 0, logs, -np.inf)
+        height = np.exp(logs) * ((value >= 0) & (value % 1 == 0))
     elif family == "uniform":
         height = 1.0 * ((value >= 0) & (value <= 1))
     elif family == "exponential":

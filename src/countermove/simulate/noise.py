@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,6 +53,11 @@ def joined(parts: Sequence[Noise]) -> Noise:
     return parts[0].each(lambda _: np.concatenate(next(pieces), 1))
 
 
+def dimensions(draws: Iterable[Node]) -> int:
+    """How many random numbers it takes to draw each of these once."""
+    return sum(math.prod(families.noise_shape(draw)) for draw in draws)
+
+
 def draw_noise(
     program: Program,
     rng: np.random.Generator,
@@ -75,8 +80,8 @@ def draw_noise(
     arrays: dict[Node, Array] = {}
     finished: set[Node] = set()
 
-    def fill(draws: list[Node], batch: tuple[int, ...]) -> Array | None:
-        if sum(math.prod(families.noise_shape(draw)) for draw in draws) > 6:
+    def fill(draws: list[Node], batch: tuple[int, ...], skip: int, beside: int) -> Array | None:
+        if dimensions(draws) > 6:
             # Among many dimensions strata gain little, and NumPy's own samplers are quickest.
             for draw in filter(_plain_judgment, draws):
                 arrays[draw] = families.draw_directly(draw, rng, batch)
@@ -86,7 +91,9 @@ def draw_noise(
             return None
         widths = [math.prod(families.noise_shape(draw)) for draw in draws]
         sets = groups if independent else 1
-        odds, weights = log_odds(rng, sets, math.prod(batch) // sets, sum(widths), reach=reach)
+        odds, weights = log_odds(
+            rng, sets, math.prod(batch) // sets, sum(widths), reach=reach, skip=skip, beside=beside
+        )
         start = 0
         for draw, width in zip(draws, widths, strict=True):
             own = odds[..., start : start + width].reshape(*batch, *families.noise_shape(draw))
@@ -98,8 +105,12 @@ def draw_noise(
         return None if weights is None else weights.reshape(batch)
 
     with np.errstate(all="ignore"):
-        early_weights = fill(program.early, (1, groups, first, 1))
-        weights = fill(program.late, (1, groups, first, second))
+        before, after = dimensions(program.early), dimensions(program.late)
+        # With few late draws to each early one, the two are in effect one sample.
+        joint = second < 16
+        early_weights = fill(program.early, (1, groups, first, 1), 0, after * joint)
+        skip = before if joint and before < 8 else 0
+        weights = fill(program.late, (1, groups, first, second), skip, before * joint)
     if early_weights is not None:
         weights = early_weights if weights is None else weights * early_weights
     return Noise((groups, first, second), arrays, frozenset(finished), weights, early_weights)

@@ -14,7 +14,7 @@ from ..model.graph import Array
 _LATTICE = np.array(
     (1, 888103, 236433, 279781, 465393, 233261, 350749, 726647, 561639, 874289, 592609, 722925)
 )
-_FEW = {1: 3.0, 2: 2.4, 3: 1.9, 4: 1.5}
+_FEW = {1: 3.0, 2: 2.4, 3: 1.9}
 """With few dimensions all log-odds are stretched by this much. The weights then fade smoothly
 at both ends, which also makes the lattice rule converge much faster than 1 / n."""
 _STRETCH, _STRETCHED_SHARE = 5.0, 0.25
@@ -23,9 +23,15 @@ FURTHEST = 30.0
 """Log-odds stop here, at a probability of 1e-13."""
 
 
-def stratified(rng: np.random.Generator, sets: int, count: int, dimensions: int) -> Array:
-    """Independent sets of evenly spread uniforms, shape (sets, count, dimensions)."""
-    on_lattice = min(dimensions, len(_LATTICE)) if count & (count - 1) == 0 else 0
+def stratified(
+    rng: np.random.Generator, sets: int, count: int, dimensions: int, skip: int = 0
+) -> Array:
+    """Independent sets of evenly spread uniforms, shape (sets, count, dimensions).
+
+    They are spread evenly against another sample's `skip` dimensions too.
+    """
+    generator = _LATTICE[skip:][:dimensions]
+    on_lattice = len(generator) if count & (count - 1) == 0 else 0
     steps = np.arange(count)
     cells = np.empty((sets, count, dimensions))
     if on_lattice:
@@ -33,7 +39,7 @@ def stratified(rng: np.random.Generator, sets: int, count: int, dimensions: int)
         order = np.zeros(1, np.int64)
         while len(order) < count:
             order = np.concatenate([2 * order, 2 * order + 1])
-        lattice = (order[:, None] * _LATTICE[:on_lattice] & (count - 1)) / count
+        lattice = (order[:, None] * generator & (count - 1)) / count
         shifted = lattice + rng.random((sets, 1, on_lattice))
         cells[..., :on_lattice] = shifted - (shifted >= 1)
     if rest := dimensions - on_lattice:
@@ -43,18 +49,30 @@ def stratified(rng: np.random.Generator, sets: int, count: int, dimensions: int)
 
 
 def log_odds(
-    rng: np.random.Generator, sets: int, count: int, dimensions: int, *, reach: bool
+    rng: np.random.Generator,
+    sets: int,
+    count: int,
+    dimensions: int,
+    *,
+    reach: bool,
+    skip: int = 0,
+    beside: int = 0,
 ) -> tuple[Array, Array | None]:
-    """Points of shape (sets, count, dimensions) and, with `reach`, weights of mean 1."""
-    uniforms = np.clip(stratified(rng, sets, count, dimensions), 1e-16, 1 - 1e-16)
+    """Points of shape (sets, count, dimensions) and, with `reach`, weights of mean 1.
+
+    The weights will multiply those of `beside` other dimensions, so are kept milder.
+    """
+    mixed = reach and dimensions + beside not in _FEW
+    uniforms = np.clip(stratified(rng, sets, count, dimensions + mixed, skip), 1e-16, 1 - 1e-16)
+    selector, uniforms = uniforms[..., -1], uniforms[..., :dimensions]
     odds = np.log(uniforms / (1 - uniforms))
     weights = None
-    if reach and dimensions in _FEW:
-        stretch = _FEW[dimensions]
+    if reach and not mixed:
+        stretch = _FEW[dimensions + beside]
         odds *= stretch
         weights = (stretch * _density(odds) / (uniforms * (1 - uniforms))).prod(-1)
-    elif reach and dimensions:
-        which = (rng.random((sets, count)) * dimensions / _STRETCHED_SHARE).astype(np.intp)
+    elif mixed:
+        which = (selector * dimensions / _STRETCHED_SHARE).astype(np.intp)
         in_set, point = np.nonzero(which < dimensions)
         odds[in_set, point, which[in_set, point]] *= _STRETCH
         ratio = (_density(odds / _STRETCH) / _density(odds)).mean(-1) / _STRETCH

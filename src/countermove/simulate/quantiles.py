@@ -15,12 +15,15 @@ from numpy.polynomial import chebyshev
 from ..model.graph import Array
 from .contract import contract
 
-_TERMS, _ROWS, _REACH = 12, 8192, 7.4
+_TERMS, _ROWS, _REACH = 12, 2048, 7.4
 
 
 @cache
 def _table() -> Array:
-    """Coefficients of `sqrt(shape) * log(quantile / shape)`, shape (rows, terms)."""
+    """Coefficients of `sqrt(shape) * log(quantile / shape)`, and their rise to the next row.
+
+    The shape is (2, rows, terms).
+    """
     from scipy.special import gammainccinv, gammaincinv, ndtr
 
     across, along = chebyshev.chebpts1(_TERMS), chebyshev.chebpts1(48)
@@ -30,12 +33,13 @@ def _table() -> Array:
     quantile = np.where(score < 0, gammaincinv(shape, tail), gammainccinv(shape, tail))
     series = np.linalg.solve(chebyshev.chebvander(along, 47), np.log(quantile / shape) / root)
     series = np.linalg.solve(chebyshev.chebvander(across, _TERMS - 1), series.T).T
-    return chebyshev.chebvander(np.linspace(-1, 1, _ROWS), 47) @ series
+    rows = chebyshev.chebvander(np.linspace(-1, 1, _ROWS), 47) @ series
+    return np.stack([rows, np.diff(rows, axis=0, append=rows[-1:])])
 
 
 def table_position(score: Array) -> Array:
     """Where a normal score lies in the table; `log_gamma` takes this as its noise."""
-    return (np.clip(score, -_REACH, _REACH) + _REACH) * ((_ROWS - 1) / (2 * _REACH)) + 0.5
+    return (np.clip(score, -_REACH, _REACH) + _REACH) * ((_ROWS - 1) / (2 * _REACH))
 
 
 def log_gamma(shape: Array, position: Array) -> Array:
@@ -48,7 +52,10 @@ def log_gamma(shape: Array, position: Array) -> Array:
     twice = 4 * root - 2
     for term in range(2, _TERMS):
         basis[term] = twice * basis[term - 1] - basis[term - 2]
-    coefficients = _table().take(position.astype(np.intp), axis=0)
+    row = position.astype(np.intp)
+    coefficients = _table()[1].take(row, axis=0)
+    coefficients *= (position - row)[..., None]
+    coefficients += _table()[0].take(row, axis=0)
     logs = contract(np.ascontiguousarray(np.moveaxis(basis, 0, -1)), coefficients)
     logs += np.log(raised)
     if small.any():

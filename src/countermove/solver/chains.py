@@ -11,10 +11,11 @@ from ..diagram.nodes import entrywise
 from ..diagram.program import Program
 from ..model.graph import Array, Draw, Node, constant, substitute
 from ..simulate.clock import Clock
-from ..simulate.noise import Noise, draw_noise
+from ..simulate.noise import Noise
 from ..simulate.runner import Record
 from ..simulate.streams import Stream
 from ..stage.aps import annealing, kernel, modes
+from ..stage.aps.copies import draw_copies, least_draws, own_copies
 from ..stage.aps.inner import pilot_points, starting_points
 from ..stage.aps.proposals import proposer
 from ..stage.objective import Stage
@@ -22,8 +23,6 @@ from ..stage.settings import Effort, Plan
 from ..stage.solver import Solver
 from .replicate import opening_values
 
-POWER = 16
-"""The number of copies when something is sampled, unless the user sets it."""
 _RUNGS = (16, 4)
 """The annealing passes through the final power divided by these."""
 
@@ -64,11 +63,11 @@ def with_forecast(program: Program, forecast: Forecast | None) -> Program:
     return replace(program, payoff=payoff, utility=utility, watched={})
 
 
-def _copy_draws(plan: Plan, program: Program, effort: Effort) -> int:
-    if plan.fresh_copies:
-        return 1
-    draws = effort.attackers if program.early else effort.draws
-    return 1 << max(0, round(math.log2(draws / (plan.outer.power or POWER))))
+def _sizes(plan: Plan, program: Program, effort: Effort) -> tuple[int, int]:
+    """The draws in a copy, and the most copies that a chain can afford."""
+    each = 1 if plan.fresh_copies else least_draws(program)
+    draws = effort.attackers if program.early else 8 * effort.draws
+    return each, 64 if plan.fresh_copies else int(np.clip(draws // each, 4, 2048))
 
 
 def tune(
@@ -82,16 +81,8 @@ def tune(
 ) -> Record:
     """Find the shift, the power and the starting points from a look at some choices."""
     solver, program = Solver(plan, effort, stream, clock), with_forecast(plan.root, forecast)
-    each, space = _copy_draws(plan, program, effort), program.space
-    noise = draw_noise(
-        program,
-        solver.rng,
-        each,
-        each,
-        groups=8 if each > 2 else 32,
-        independent=True,
-        reach=each >= 8,
-    )
+    (each, most), space = _sizes(plan, program, effort), program.space
+    noise = draw_copies(program, solver.rng, max(4, 64 // each), each)
     stage = Stage(program, {}, noise, solver)
     looked = np.concatenate(
         [pilot_points(stage, replace(effort, scan=16), solver.rng)[:, 0], hints]
@@ -99,8 +90,8 @@ def tune(
     looked = np.unique(looked, axis=0)[:, None]
     sums = stage.sums(looked)
     pilot, values = annealing.Pilot.of(sums), sums.values()
-    power = float(plan.outer.power or POWER)
-    if not program.sampled and plan.outer.power is None:
+    power = float(plan.outer.power or 0)
+    if not power:
         ranked = np.unique(values[np.isfinite(values)])[::-1]
         ranked = ranked[(ranked == ranked[0]) | (ranked < ranked[0] - 1e-13 * abs(ranked[0]))]
         # The winner should stand out among options, but a range or vector must still be crossed.
@@ -109,9 +100,12 @@ def tune(
             if len(looked) == space.count
             else max(2, len(ranked) // (4 if space.width == 1 else 2))
         )
-        target = kernel.Target(stage, pilot.reference, pilot.depth, each)
+        target = kernel.Target(
+            stage, pilot.reference, pilot.depth, own_copies(program, each, solver.rng)
+        )
         drop = np.array([ranked[0] - ranked[min(rival, len(ranked) - 1)]])
         power = float(math.ceil(annealing.power_for(target, drop, 2.0 if rival == 1 else 5.0)[0]))
+        power = min(max(power, 4), most) if program.sampled else power
     first = starting_points(values, chains, space.width == 1 and not space.rough)[:, 0]
     return {
         "reference": pilot.reference[0],
@@ -139,17 +133,19 @@ def run_chains(
     """
     solver, program = Solver(plan, effort, stream, clock), with_forecast(plan.root, forecast)
     rng, count = solver.rng, len(tuning.points)
-    target = _target(solver, program, count, tuning.reference, tuning.depth)
+    target = _target(
+        solver, program, count, _sizes(plan, program, effort)[0], tuning.reference, tuning.depth
+    )
     propose, scales = proposer(program.space, plan.proposals), tuning.scales
     ladder = [max(1.0, tuning.power // divisor) for divisor in _RUNGS]
     schedule = [(power, warm_up // 3, True) for power in ladder if warm_up >= 6]
     schedule += [(tuning.power, warm_up - sum(length for _, length, _ in schedule), True)]
     schedule += [(tuning.power, steps, False)]
-    state = annealing.start(target, tuning.points, schedule[0][0], rng)
+    state = annealing.start(target, tuning.points, schedule[0][0])
     record: Record = {}
     points, moves = [], []
     for rung, (power, length, adapting) in enumerate(schedule):
-        state, infos = annealing.raised(target, state, power, rng), []
+        state, infos = annealing.raised(target, state, power), []
         for _ in range(length):
             if annealing.fell(target, state).any():
                 return {"lowest": state.lowest.min(), "draws": np.array(solver.draws)}
@@ -173,13 +169,13 @@ def run_chains(
 
 
 def _target(
-    solver: Solver, program: Program, chains: int, reference: float, depth: float
+    solver: Solver, program: Program, chains: int, each: int, reference: float, depth: float
 ) -> kernel.Target:
-    stage = Stage(program, {}, Noise(), solver, chains)
-    each = _copy_draws(solver.plan, program, solver.effort)
-    return kernel.Target(
-        stage, np.full(chains, reference), np.full(chains, depth), each, reach=each >= 8
+    stage, source = (
+        Stage(program, {}, Noise(), solver, chains),
+        own_copies(program, each, solver.rng),
     )
+    return kernel.Target(stage, np.full(chains, reference), np.full(chains, depth), source)
 
 
 def retained_copies(
@@ -190,16 +186,22 @@ def retained_copies(
     program = program or solver.plan.root
     if not program.sampled:
         return Noise()
-    power = solver.plan.outer.power or POWER
-    if solver.plan.fresh_copies:
-        power = max(power, solver.effort.attackers if program.early else solver.effort.draws)
-    target = _target(solver, program, 1, 0.0, 1.0)
-    state = annealing.start(target, point[None], power, solver.rng)
-    reference = float(state.excess.mean())
-    depth = max(3 * float(np.ptp(state.excess)), tuning.depth if tuning else 0.0, 1e-300)
+    draws = solver.effort.attackers if program.early else solver.effort.draws
+    each = (
+        1
+        if solver.plan.fresh_copies
+        else max(least_draws(program), 1 << int(math.log2(max(1, draws / 4))))
+    )
+    power = max(4, draws // each)
+    reference, depth = (tuning.reference, tuning.depth) if tuning else (0.0, 0.0)
+    if tuning is None:
+        excess = annealing.start(
+            _target(solver, program, 1, each, 0.0, 1.0), point[None], power
+        ).excess
+        reference, depth = float(excess.mean()), max(30 * float(np.ptp(excess)), 1e-300)
     while True:
-        target = _target(solver, program, 1, reference, depth)
-        state = annealing.start(target, point[None], power, solver.rng)
+        target = _target(solver, program, 1, each, reference, depth)
+        state = annealing.start(target, point[None], power)
         for _ in range(2):
             state = kernel.refresh_copies(target, state, solver.rng)
         if not annealing.fell(target, state).any():

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..diagram.diagram import Diagram
+from ..diagram.space import Space
 from ..model.errors import ModelError
 from ..model.graph import Array
+from ..model.views import Model
 from ..simulate.clock import Clock
 from ..simulate.evaluate import evaluate
 from ..simulate.noise import draw_noise
@@ -15,6 +16,7 @@ from ..simulate.streams import Stream
 from ..stage.settings import Effort, Plan
 from ..stage.solver import Solver
 from .options import Options
+from .planning import has_uncertain
 from .race import limit_reached
 from .run import Batch, Entry, Mix, Run
 from .statistics import mean, standard_error, student
@@ -22,22 +24,20 @@ from .statistics import mean, standard_error, student
 _MOST_CELLS = 1 << 20
 
 
-def check_mixable(diagram: Diagram, options: Options, analysis: str) -> None:
+def check_mixable(model: Model, options: Options) -> None:
     """Refuse a game or option that mixed commitment is not defined for."""
-    game, names = diagram.game, list(diagram.owner)
+    game, her = model.game, model.game.agents[0].name
+    names = [decision.name for decision in game.decisions]
     place, trouble = game.place("decisions"), None
-    spaces = [diagram.space([name]) for name in names]
-    if (
-        list(diagram.owner.values()) != [0, 1]
-        or game.known(names[1]) != diagram.opening
-        or not diagram.opening
-    ):
+    spaces = [Space([decision], model.labels) for decision in game.decisions]
+    hers = [decision.agent == her for decision in game.decisions]
+    if hers != [True, False] or game.known(names[0]) or game.known(names[1]) != (names[0],):
         trouble = "a two-stage game: one decision of hers, then one of his that sees only hers"
     elif not all(space.finite for space in spaces):
         trouble = "finite decisions; give each range a step"
     elif spaces[0].count * spaces[1].count > _MOST_CELLS or spaces[1].count > 2000:
         trouble = f"at most 2,000 responses and {_MOST_CELLS:,} pairs of choices"
-    elif analysis != "complete":
+    elif options.analysis != "complete" and has_uncertain(model):
         trouble = "complete information; add --analysis complete"
     elif options.ties != "strong" or options.level is not None:
         trouble = "strong ties and no --level"
@@ -139,6 +139,7 @@ def solve_mixed(run: Run) -> None:
         standing.leader = Entry(Batch(points[[mix.argmax()]], records, level, np.zeros((2, 1))), 0)
         standing.mix = Mix(points, mix, int(np.flatnonzero(open_)[answer]))
         if margin <= precision:
+            standing.loss = None if run.sizing.sampled else 0.0
             return
         if not run.sizing.can_grow(level):
             break

@@ -67,27 +67,33 @@ def ruling_tails(solved: Frame) -> list[Node]:
         values = np.where(possible, frame.values[program.utility], np.nan)
         return np.abs(values[~np.isnan(values)])
 
+    def largest(draw: Node, value: Array | float) -> float:
+        """With one entry of the draw, a different one at each point, set to a value."""
+        noise, entries = small.noise.arrays[draw], math.prod(draw.shape)
+        place = np.arange(noise.size).reshape(noise.shape)
+        changed = np.where(place % entries == place // entries % entries, value, noise)
+        return float(utilities({draw: changed}).max(initial=0.0))
+
+    def at_odds(draw: Node, odds: float) -> float:
+        value = families.prepare(draw, np.full((1, *draw.shape), odds))
+        if draw in small.noise.finished:
+            value = families.realise(draw, [arg.data for arg in draw.args], value)
+        return largest(draw, value[0])
+
+    def rules(draw: Node) -> bool:
+        sides, family = _OPEN_ENDS[draw.data.family], draw.data.family
+        # A bounded utility can be nil at every usual draw, and is no larger further out.
+        nearer = max(at_odds(draw, side * 20.0) for side in sides) if not scale else 0.0
+        weight = math.log(max(scale, min(nearer, 1e300) * math.exp(-20), 1e-300)) - 7
+        far = [(at_odds(draw, side * FURTHEST), -FURTHEST) for side in sides]
+        far += [(largest(draw, value), log_chance) for value, log_chance in _BEYOND.get(family, ())]
+        return any(
+            size > scale and math.log(size) + log_chance > weight for size, log_chance in far
+        )
+
     usual = utilities({})
-    scale = usual[np.isfinite(usual)].max(initial=1e-300)
-    ruling = []
-    for draw in suspects:
-        noise, family = small.noise.arrays[draw], draw.data.family
-        entries = math.prod(draw.shape)
-        one_entry = (
-            np.arange(noise.size) % entries == np.arange(noise.size) // entries % entries
-        ).reshape(noise.shape)
-        ends = list(_BEYOND.get(family, ()))
-        for side in _OPEN_ENDS[family]:
-            end = families.prepare(draw, np.full((1, *draw.shape), side * FURTHEST))
-            if draw in small.noise.finished:
-                end = families.realise(draw, [arg.data for arg in draw.args], end)
-            ends.append((end[0], -FURTHEST))  # type: ignore[arg-type]
-        for end, log_chance in ends:  # type: ignore[assignment]
-            largest = utilities({draw: np.where(one_entry, end, noise)}).max(initial=0.0)
-            if largest > scale and math.log(largest) + log_chance > math.log(scale) - 7:
-                ruling.append(draw)
-                break
-    return ruling
+    scale = float(usual[np.isfinite(usual)].max(initial=0.0))
+    return [draw for draw in suspects if rules(draw)]
 
 
 def _lone_draw(frame: Frame, choices: int) -> Node | None:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..model.graph import Array
+from ..model.graph import Array, constant
 from . import marginal, pinning, vectors
 from .audit import audit
 from .inspection import inspect
@@ -16,7 +16,7 @@ from .planning import EVERY_OPTION, lists_opening
 from .race import limit_reached, race
 from .run import Batch, Entry, Run
 from .statistics import standard_error
-from .utility import some_points
+from .utility import simulate, some_points
 
 _LANES = 16
 """Up to this many finite choices beside one range each get a search along it."""
@@ -59,7 +59,9 @@ def _first_look(run: Run, batch: Batch) -> bool:
     standing.tolerance = run.options.tolerance
     if standing.tolerance is None:
         # A typical rival sets the scale, since the worst may be ruinous beyond comparison.
-        best, typical = run.worth(batch.mean[ranked[[0, (len(ranked) + 2) // 4]]])
+        values = batch.mean[ranked]
+        worse = values[values < values[0] - 1e-12 * abs(values[0])]
+        best, typical = run.worth(np.append(worse, values[0])[[-1, len(worse) // 4]])
         scale = max(float(np.nan_to_num(best - typical, posinf=0)), float(record["scatter"][0]))
         standing.tolerance = 1e-3 * scale
     for position in record["lone"]:
@@ -159,6 +161,17 @@ def _along(lanes: Array, column: int, places: Array) -> Array:
     return points
 
 
+def _allowed_places(run: Run, lanes: Array, column: int) -> Array:
+    """Places that `allowed` admits, from a scan too fine to value."""
+    space, root = run.space, run.plan.root
+    places = np.linspace(space.low[column], space.high[column], 1 << 17)
+    points = _along(lanes, column, np.rint(places) if space.whole[column] else places)
+    condition = replace(root, payoff=constant(0), utility=constant(0), watched={})
+    _, chance = simulate(condition, points, 1, run.stream.generator())
+    admitted = points[np.broadcast_to(chance.reshape(-1), len(points)) > 0, column]
+    return admitted[:: 1 + len(admitted) // 16]
+
+
 def _by_search(run: Run, level: int) -> Entry | None:
     space, standing, aps = run.space, run.standing, run.plan.method == "aps"
     line = _lanes(run)
@@ -173,6 +186,9 @@ def _by_search(run: Run, level: int) -> Entry | None:
         places = np.linspace(space.low[line[1]], space.high[line[1]], cells + 1)
         points = _along(*line, np.unique(np.rint(places)) if space.whole[line[1]] else places)
     scan = run.values(points, level, "scanning", most=3, describe=True)
+    if line is not None and not np.isfinite(scan.mean).any():
+        points = _along(*line, np.union1d(points[:, line[1]], _allowed_places(run, *line)))
+        scan = run.values(points, level, "scanning", most=3, describe=True)
     if line is None and not np.isfinite(scan.mean).any():
         scan = run.values(
             np.array([vectors.agree(run, level, None)[0].point]), level, "scanning", describe=True
@@ -193,7 +209,23 @@ def _by_search(run: Run, level: int) -> Entry | None:
         finalists = vectors.agree(run, level, visited)
     else:
         finalists = _along_line(run, level, scan, sample, *line)
-    return _final(run, finalists)
+    searched = _final(run, finalists)
+    if line is None and space.parts[0].count > EVERY_OPTION:
+        standing.alternatives = _around(run, level)
+    return searched
+
+
+def _around(run: Run, level: int) -> list[Entry]:
+    """A profile of a vector: each entry in turn moved down or up, the others making room."""
+    assert run.standing.leader is not None
+    space, best = run.space, run.standing.leader.point
+    moves = np.diag(np.maximum(space.span / 10, space.whole))[:20]
+    give = np.tile(np.where(moves > 0, 1e-9, 1.0), (2, 1))
+    points = space.repair(np.concatenate([best - moves, best + moves]), give)
+    points = np.unique(np.concatenate([points, best[None]]), axis=0)
+    batch = run.values(points, level, "profiling", most=3, describe=True)
+    ranked = np.argsort(-batch.mean, kind="stable")
+    return [Entry(batch, int(k)) for k in ranked if np.isfinite(batch.mean[k])]
 
 
 def _along_line(
@@ -222,26 +254,11 @@ def _along_line(
     least = space.span[column] / 16 * run.sizing.sampled
     finalists: list[Finalist] = []
     for point, low, high in found:
+        line = pinning.Line(run, survey, point, column)
         if len(found) == 1:
-            low = max(
-                space.low[column],
-                min(
-                    low,
-                    np.floor(point[column] - least)
-                    if space.whole[column]
-                    else point[column] - least,
-                ),
-            )
-            high = min(
-                space.high[column],
-                max(
-                    high,
-                    np.ceil(point[column] + least)
-                    if space.whole[column]
-                    else point[column] + least,
-                ),
-            )
-        for new in pinning.pin(run, survey, point, column, (low, high), level, finalists):
+            first, last = line.around(point[column], least)
+            low, high = min(low, first), max(high, last)
+        for new in line.pin(low, high, level, finalists):
             apart = np.maximum(
                 2 * run.precision * ~space.whole, (new.interval[1] - new.interval[0])
             )
@@ -267,12 +284,13 @@ def _final(run: Run, finalists: list[Finalist]) -> Entry:
     assert standing.leader is not None
     winner = next(f for f in finalists if (f.point == standing.leader.point).all())
     standing.interval = winner.interval[0], winner.interval[1]
+    standing.exposure = winner.exposure
     now, better = run.worth(np.array([0, winner.exposure]) + standing.leader.value)
     standing.loss = max(standing.loss or 0.0, float(better - now))
     standing.doubts += filter(None, [winner.doubt])
     if winner.flat:
         standing.warnings.append(
-            "The top is flat: choices further apart than the precision are equally good, within the tolerance."
+            "Choices further apart than the precision are as good, within the tolerance."
         )
         ends = [end for end in space.repair(winner.interval) if (end != winner.point).any()]
         standing.level_with = ends if space.width == 1 else []
@@ -321,6 +339,8 @@ def _flattered(run: Run, searched: Entry | None) -> bool:
     _warn_of_tails(run, set(record["ruling"]), "his")
     if standing.doubts:
         return False
+    if not run.sizing.sampled and matters(float(np.ptp(batch.values[:, place]))):
+        return True
     if searched is not None:
         noise = np.hypot(searched.batch.error[searched.place], batch.error[place])
         if matters(searched.value - batch.mean[place] - 6 * noise):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..model.graph import Array
 from ..stage.line import peaks
-from .peak import fit_peak
+from .peak import Peak, fit_peak
 from .race import limit_reached
 from .run import Batch, Entry, Run
 from .statistics import student
@@ -19,6 +20,10 @@ Survey = Callable[[Array, int], Batch]
 
 _POINTS = 15
 _PLAUSIBLE = 4.0
+"""Standard errors behind the best at which a point is ruled out."""
+_SAFETY = 1.4
+"""The interval must fit the precision with room to spare, since its width is itself noisy."""
+_MOST_ROUNDS = 60
 
 
 @dataclass(frozen=True)
@@ -71,133 +76,133 @@ def windows(run: Run, scan: Batch, lanes: int, column: int) -> list[tuple[Array,
     return [window[1:] for window in chosen[:most]]
 
 
-def pin(
-    run: Run,
-    survey: Survey,
-    point: Array,
-    column: int,
-    window: tuple[float, float],
-    level: int,
-    rivals: list[Finalist],
-) -> list[Finalist]:
-    """Close in on the top within a window, sampling harder whenever noise stands in the way.
+class Line:
+    """The search along one coordinate, with the others held at `point`."""
 
-    Gives nothing if the top proves lower than one of the `rivals` already pinned.
-    """
-    space, sampled = run.space, run.sizing.sampled
-    start, end, whole = space.low[column], space.high[column], bool(space.whole[column])
-    precision = run.precision[column]
-    aim = precision if sampled else min(precision / 16, 1e-4 * (end - start))
-    low, high = window
-    widest = end - start
-    best_so_far = not rivals
+    def __init__(self, run: Run, survey: Survey, point: Array, column: int) -> None:
+        self.run, self.survey, self.point, self.column = run, survey, point, column
+        space = run.space
+        self.start, self.end = space.low[column], space.high[column]
+        self.whole, self.precision = bool(space.whole[column]), run.precision[column]
+        # Without noise, closing in further costs next to nothing.
+        finer = min(self.precision / 16, 1e-6 * space.span[column])
+        self.aim = self.precision if run.sizing.sampled else finer
 
-    def at(places: Array) -> Array:
-        points = np.tile(point, (len(places), 1))
-        points[:, column] = places
+    def at(self, places: ArrayLike) -> Array:
+        """The points at some places along the line."""
+        points = np.tile(self.point, (np.size(places), 1))
+        points[:, self.column] = places
         return points
 
-    for _ in range(60):
-        places = np.linspace(low, high, _POINTS)
-        every = whole and high - low <= 2 * _POINTS
-        if whole:
-            places = np.arange(low, high + 1) if every else np.unique(np.rint(places))
-        batch = survey(at(places), level)
-        if not np.isfinite(batch.mean).any():
-            # Only a sliver around the scan's point is allowed.
-            batch = survey(at(places := np.sort(np.append(places, point[column]))), level)
-        top = int(batch.mean.argmax())
-        entry, point = Entry(batch, top), batch.points[top]
-        if best_so_far:
-            run.standing.leader = entry
-        close = np.flatnonzero(batch.plausible(_PLAUSIBLE))
-        hull = places[max(close[0] - 1, 0)], places[min(close[-1] + 1, len(places) - 1)]
-        width = high - low
-        if (top == 0 and low > start) or (top == len(places) - 1 and high < end):
-            if len(close) < len(places):
-                low, high = max(start, places[top] - width / 2), min(end, places[top] + width / 2)
-                low, high = (np.floor(low), np.ceil(high)) if whole else (low, high)
+    def around(self, centre: float, half: float) -> tuple[float, float]:
+        """A window, kept within the range."""
+        low, high = max(self.start, centre - half), min(self.end, centre + half)
+        return (np.floor(low), np.ceil(high)) if self.whole else (low, high)
+
+    def pin(self, low: float, high: float, level: int, rivals: list[Finalist]) -> list[Finalist]:
+        """Close in on the top within a window, sampling harder whenever noise stands in the way.
+
+        Gives nothing if the top proves lower than one of the `rivals` already pinned.
+        """
+        run, widest = self.run, self.end - self.start
+        for _ in range(_MOST_ROUNDS):
+            width, batch = high - low, self._look(low, high, level)
+            places, top = batch.points[:, self.column], int(batch.mean.argmax())
+            close = np.flatnonzero(batch.plausible(_PLAUSIBLE))
+            self.point = batch.points[top]
+            if not rivals:
+                run.standing.leader = Entry(batch, top)
+            open_ends = (low > self.start, high < self.end)
+            at_edge = (top == 0 and open_ends[0]) or (top == len(places) - 1 and open_ends[1])
+            if at_edge and len(close) < len(places):
+                low, high = self.around(places[top], width / 2)
                 continue
-        if every:
-            return [Finalist(batch.points[k], batch.points[[k, k]], Entry(batch, k)) for k in close]
+            if self.whole and len(places) > width:
+                return [
+                    Finalist(batch.points[k], batch.points[[k, k]], Entry(batch, k)) for k in close
+                ]
 
-        peak = fit_peak(places, batch.values) if not whole or aim >= 1 else None
-        if peak is not None:
-            margin = student(0.975, len(batch.records)) * peak.error
-            if 1.4 * margin + peak.bias <= aim and peak.bias <= width / 100:
-                half = margin + peak.bias / 2
-                found = at(
-                    np.array(
-                        [peak.place, max(start, peak.place - half), min(end, peak.place + half)]
-                    )
-                )
-                found = space.repair(found)
-                return [Finalist(found[0], found[1:], entry, peak.curvature * half**2 / 2)]
-
-        gap, error = batch.behind(top)
-        exposure = float((_PLAUSIBLE * error - gap)[close].max())
-        slope = gap[[k for k in (close[0] - 1, close[-1] + 1) if 0 <= k < len(gap)]]
-        slope = slope[np.isfinite(slope)]
-        exposure += float(slope.min()) if slope.size and start < places[top] < end else 0.0
-        ceiling = entry.value + 2 * exposure + _PLAUSIBLE * batch.error[top]
-        if any(
-            ceiling < rival.entry.value - _PLAUSIBLE * rival.entry.batch.error[rival.entry.place]
-            for rival in rivals
-        ):
-            return []
-        sofar = Finalist(
-            point, at(np.array(hull)), entry, exposure, sharp=start < places[top] < end
-        )
-        bounded = (close[0] > 0 or low <= start) and (close[-1] < len(places) - 1 or high >= end)
-        if bounded and max(places[top] - hull[0], hull[1] - places[top]) <= aim:
-            return [sofar]
-        smooth = peak is not None and peak.bias <= min(aim / 2, width / 100)
-        if hull[1] - hull[0] <= 0.7 * width and not (smooth and sampled):
-            widest = width / 2
-            low, high = hull
-            continue
-        if _flat(run, batch, close, exposure, peak is not None):
-            narrow = hull[1] - hull[0] <= precision
-            return [Finalist(point, sofar.interval, entry, exposure, flat=not narrow)]
-        if not run.sizing.can_grow(level):
-            name = next(p.decision.name for p in space.parts if p.columns.stop > column)
-            doubt = limit_reached(run, f"'{name}' could not be pinned to the precision")
-            return [Finalist(point, sofar.interval, entry, exposure, doubt)]
-        if best_so_far:
-            run.standing.interval = sofar.interval[0], sofar.interval[1]
-        level += 1
-        if smooth or not bounded:
-            # A wider window steadies a fit, for as long as the curve stays smooth across it.
-            centre, half = (
-                peak.place if peak else places[top],
-                max(width, min(2 * width, widest)) / 2,
+            peak = fit_peak(places, batch.values) if not self.whole or self.aim >= 1 else None
+            smooth = peak is not None and peak.bias <= min(self.aim / 2, width / 100)
+            if peak is not None and smooth and (fitted := self._fitted(peak, Entry(batch, top))):
+                return [fitted]
+            best = self._bracketed(batch, top, close)
+            if any(_lower(best, rival) for rival in rivals):
+                return []
+            first, last = best.interval[:, self.column]
+            bounded = not (
+                close[0] == 0 and open_ends[0] or close[-1] == len(places) - 1 and open_ends[1]
             )
-            low, high = max(start, centre - half), min(end, centre + half)
-            low, high = (np.floor(low), np.ceil(high)) if whole else (low, high)
-        else:
-            low, high = hull
-    return [
-        Finalist(
-            point,
-            at(np.array([low, high])),
-            entry,
-            doubt="The search did not close in on one choice.",
+            reach = max(places[top] - first, last - places[top]) if bounded else np.inf
+            if reach <= self.aim:
+                return [best]
+            if last - first <= 0.7 * width and not (smooth and run.sizing.sampled):
+                low, high, widest = first, last, width / 2
+                continue
+            if reach <= self.precision:
+                return [best]
+            if _within_tolerance(run, best, peak is not None):
+                return [replace(best, flat=True)]
+            if not run.sizing.can_grow(level):
+                break
+            if not rivals:
+                run.standing.interval = best.interval[0], best.interval[1]
+            level, low, high = level + 1, first, last
+            if smooth or not bounded:
+                # A wider window steadies a fit, for as long as the curve stays smooth across it.
+                half = max(width, min(2 * width, widest)) / 2
+                low, high = self.around(peak.place if peak else places[top], half)
+        name = next(p.decision.name for p in run.space.parts if p.columns.stop > self.column)
+        doubt = limit_reached(run, f"'{name}' could not be pinned to the precision")
+        return [replace(self._bracketed(batch, top, close), doubt=doubt)]
+
+    def _look(self, low: float, high: float, level: int) -> Batch:
+        places = np.linspace(low, high, _POINTS)
+        if self.whole:
+            few = high - low <= 2 * _POINTS
+            places = np.arange(low, high + 1) if few else np.unique(np.rint(places))
+        batch = self.survey(self.at(places), level)
+        if np.isfinite(batch.mean).any():
+            return batch
+        # Only a sliver around the last point is allowed.
+        return self.survey(self.at(np.union1d(places, self.point[self.column])), level)
+
+    def _fitted(self, peak: Peak, near: Entry) -> Finalist | None:
+        margin = student(0.975, len(near.batch.records)) * peak.error
+        if _SAFETY * margin + peak.bias > self.aim:
+            return None
+        half = margin + peak.bias / 2
+        points = self.run.space.repair(self.at(peak.place + np.array([0, -half, half])))
+        return Finalist(points[0], points[1:], near, peak.curvature * half**2 / 2)
+
+    def _bracketed(self, batch: Batch, top: int, close: Array) -> Finalist:
+        """The best point, within the nearest places on either side that are clearly worse."""
+        gap, error = batch.behind(top)
+        beside = [max(close[0] - 1, 0), min(close[-1] + 1, len(gap) - 1)]
+        exposure = float((_PLAUSIBLE * error - gap)[close].max())
+        inside = self.start < batch.points[top, self.column] < self.end
+        if inside and len(close) <= 2:
+            # Between the points it may rise by as much as it falls on its gentler side.
+            exposure += min((gap[k] for k in beside if k != top and np.isfinite(gap[k])), default=0)
+        return Finalist(
+            batch.points[top], batch.points[beside], Entry(batch, top), exposure, sharp=inside
         )
-    ]
 
 
-def _flat(run: Run, batch: Batch, close: Array, exposure: float, curved: bool) -> bool:
-    """Whether what is left to gain is within the tolerance.
+def _lower(own: Finalist, rival: Finalist) -> bool:
+    noise = _PLAUSIBLE * (own.entry.error + rival.entry.error)
+    return own.entry.value + 2 * own.exposure + noise < rival.entry.value
+
+
+def _within_tolerance(run: Run, best: Finalist, curved: bool) -> bool:
+    """Whether what is left to gain is too little to matter.
 
     Near a smooth top that is so long before the precision is met, so unless the user set the
     tolerance it ends only a search that finds no top to pin.
     """
-    value = batch.mean.max()
-    low, high = run.worth(np.array([value, value + exposure]))
-    tolerance = run.standing.tolerance or 0.0
-    if run.options.tolerance is None:
-        if curved and run.sizing.sampled:
-            return False
-        rounding = exposure <= 1e-13 * abs(value) or not run.sizing.sampled
-        tolerance *= 1.0 if rounding or batch.level >= 4 else 0.0
-    return bool(high - low <= tolerance)
+    value = best.entry.value
+    noisy = run.sizing.sampled and best.exposure > 1e-13 * abs(value)
+    if run.options.tolerance is None and noisy and (curved or best.entry.batch.level < 3):
+        return False
+    low, high = run.worth(np.array([value, value + best.exposure]))
+    return bool(high - low <= (run.standing.tolerance or 0.0))

@@ -96,11 +96,16 @@ def policy_effort(run: Run) -> Effort:
     effort = run.sizing.effort(min(level, 2))
     programs = [
         run.plan.diagram.programs[run.plan.diagram.later(n)]
-        for n in later_decisions(run.plan.diagram)
+        for n in run.plan.diagram.owner
+        if n not in run.plan.diagram.opening
+        and run.plan.diagram.later(n) in run.plan.diagram.programs
     ]
     while not run.options.attacker_draws and effort.inner < 1 << 14:
         larger = replace(effort, inner=2 * effort.inner, listed=min(2 * effort.listed, 1 << 16))
-        if max(run.sizing.solving(program, larger) for program in programs) > 1e7:
+        if (
+            max(run.sizing.solving(program, larger) for program in programs or [run.plan.root])
+            > 1e7
+        ):
             break
         effort = larger
     return effort

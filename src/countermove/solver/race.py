@@ -72,10 +72,16 @@ def race(run: Run, first: list[Entry], level: int, nominate: Nominate | None = N
         revived = {
             k
             for k, entry in enumerate(entries)
-            if k not in field and entry.value - 2 * _error(entry) > floor
+            if k not in field and entry.value - 2 * entry.error > floor
         }
         running |= revived
-        if settled and not revived:
+        wavering = batch.split is not None and batch.split[leader]
+        if settled and not revived and not (wavering and level < 4 and run.sizing.can_grow(level)):
+            if wavering:
+                standing.warnings.append(
+                    "He is so nearly indifferent at this choice that sampling cannot tell his "
+                    "response. The probabilities shown for it are that doubt, not a forecast."
+                )
             return entries
         if not run.sizing.can_grow(level) and not revived:
             standing.leader = Entry(batch, int(batch.mean.argmax()))
@@ -83,10 +89,6 @@ def race(run: Run, first: list[Entry], level: int, nominate: Nominate | None = N
             standing.doubts.append(limit_reached(run, "The best choices could not be told apart"))
             return entries
         level += run.sizing.can_grow(level)
-
-
-def _error(entry: Entry) -> float:
-    return float(entry.batch.error[entry.place])
 
 
 def _refresh_alternatives(run: Run, batch: Batch) -> None:
@@ -117,7 +119,7 @@ def _judge(run: Run, batch: Batch, leader: int) -> bool:
     tolerance = standing.tolerance or 0.0
     if not run.plan.diagram.opening:
         # With no opening to choose, the value is the answer.
-        return now - low <= 10 * tolerance
+        return now - low <= 10 * tolerance or margin <= 1e-12 * abs(value)
     return standing.loss <= tolerance
 
 

@@ -26,8 +26,8 @@ class _FrozenDict(dict[str, Any]):
 
 class _FrozenList(list[Any]):
     _refuse = _FrozenDict._refuse
-    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse  # type: ignore[assignment]
-    append = extend = insert = remove = pop = clear = sort = reverse = _refuse  # type: ignore[assignment]
+    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
+    append = extend = insert = remove = pop = clear = sort = reverse = _refuse
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _FrozenList, (list(self),)

@@ -32,6 +32,8 @@ class Batch:
     records: Sequence[Record]
     level: int
     doubt: Array
+    split: Array | None = None
+    """Where replicates differ on a response that in truth is certain."""
 
     @cached_property
     def values(self) -> Array:
@@ -77,6 +79,10 @@ class Entry:
     def value(self) -> float:
         return float(self.batch.mean[self.place])
 
+    @property
+    def error(self) -> float:
+        return float(self.batch.error[self.place])
+
 
 @dataclass(frozen=True)
 class Mix:
@@ -97,6 +103,8 @@ class Standing:
     tied: list[Entry] = field(default_factory=list)
     level_with: list[Array] = field(default_factory=list)
     """The ends of a flat top."""
+    exposure: float = 0.0
+    """What she may lose, in utility, by a range's choice not being exact."""
     interval: tuple[Array, Array] | None = None
     loss: float | None = None
     """A bound, in payoff, on what she loses against the best rival."""
@@ -212,6 +220,7 @@ class Run:
             if not root.drawn_before[node]:
                 # His one true response is some replicate's, so their mean may be nobody's value.
                 split = live & (np.ptp(tallies, axis=0).max(-1) > 1e-9)
+                batch.split = split if batch.split is None else batch.split | split
                 batch.doubt[:, split] = np.maximum(
                     batch.doubt[:, split], np.ptp(batch.values[:, split], axis=0) / 3
                 )

@@ -12,6 +12,7 @@ from ..diagram.nodes import continuous
 from ..diagram.program import Program
 from ..simulate.blocks import dependence, effort, summed_lengths
 from ..simulate.frame import A, C, J, P
+from ..simulate.noise import dimensions
 from ..stage.settings import Effort, Plan
 from .options import Options
 
@@ -160,4 +161,4 @@ class Sizing:
 
 
 def _numbers(program: Program) -> int:
-    return max(1, sum(math.prod(node.shape) for node in program.early + program.late))
+    return max(1, dimensions(program.early + program.late))

@@ -21,7 +21,7 @@ from .inspection import EXCEEDANCE, inspect
 from .opening import solve_opening
 from .options import Options
 from .planning import set_up
-from .policies import tabulate
+from .policies import policy_effort, tabulate
 from .replicate import replicate
 from .result import Interrupted, Solution
 from .run import Entry, Run
@@ -36,10 +36,10 @@ def solve_model(
 ) -> Solution:
     """The solution; with `curves`, also the loss exceedance of the best few choices."""
     started = time.perf_counter()
+    if options.commit == "mixed":
+        check_mixable(model, options)
     setup = set_up(model, options)
     run = Run(setup, options, runner, Stream((options.seed, "solve", setup.analysis)))
-    if options.commit == "mixed":
-        check_mixable(setup.plan.diagram, options, setup.analysis)
     standing, interrupted = run.standing, False
     extras: dict[str, Any] = {"policies": {}}
     try:
@@ -92,9 +92,17 @@ def _exceedance(run: Run) -> list[dict[str, Any]]:
     rivals = (
         rivals if run.space.count <= 200 else rivals[len(rivals) // 6 :: max(1, len(rivals) // 6)]
     )
+    part = run.space.parts[0] if run.space.parts else None
+    if part is not None and part.table is None and run.space.width == 1 and run.space.count <= 200:
+        # On a grid the steps on either side say more than three further steps the same way.
+        rivals.sort(key=lambda entry: abs(entry.point[0] - standing.leader.point[0]) > 1)  # type: ignore[union-attr]
     points = [standing.leader.point]
     points += [entry.point for entry in rivals if (entry.point != points[0]).any()][:3]
-    effort = replace(run.sizing.effort(0), draws=1 << 14)
+    effort = replace(
+        run.sizing.effort(0),
+        draws=1 << 14,
+        inner=policy_effort(run).inner if not run.plan.root.early else run.sizing.effort(0).inner,
+    )
     arguments = [(effort, np.array(points).reshape(len(points), run.space.width))]
     arguments *= min(8, run.sizing.replicates(0))
     records = run.jobs(inspect, arguments, run.work(effort, len(points)), "drawing outcomes")

@@ -69,8 +69,13 @@ def describe(run: Run, entries: Sequence[Entry]) -> list[dict[str, Any]]:
     by_batch = {key: batch.error for key, batch in errors.items()}
     value = np.array([entry.value for entry in entries])
     error = np.array([by_batch[id(entry.batch)][entry.place] for entry in entries])
-    factor = [student(0.975, len(e.batch.records)) if run.sizing.sampled else 2.0 for e in entries]
+    factor = [student(0.975, len(e.batch.records)) if run.sizing.sampled else 4.0 for e in entries]
+    error = np.where(error > 1e-14 * np.abs(value), error, 0.0)
     bounds = value + np.outer([0, -1, 1], error * factor)
+    # Where nothing is sampled, replicates differ only by how his response was searched for.
+    error = error * run.sizing.sampled
+    # The leader's interval is for the best that she can do, which a range's choice may just miss.
+    bounds[2, 0] += run.standing.exposure
     worth = run.worth(bounds)
     return [
         {

@@ -19,6 +19,7 @@ from .race import limit_reached
 from .replicate import opening_noise
 from .run import Entry, Run
 from .statistics import standard_error, student
+from .steering import steered
 
 
 def search(
@@ -32,7 +33,8 @@ def search(
     else:
         stage = Stage(plan.root, {}, retained_copies(solver, visited[-1]), solver)
         found = modes(stage, visited[:, None], 3 * effort.starts, solver.rng)
-    return {"point": found.best()[0], "draws": np.array(solver.draws)}
+    points = np.concatenate([found.best(), steered(solver, found.best()[0])])
+    return {"point": points[stage(points[:, None]).argmax()], "draws": np.array(solver.draws)}
 
 
 def agree(run: Run, level: int, visited: Array | None) -> list[Finalist]:

@@ -44,8 +44,9 @@ def evolve(
     shape = np.tile(np.eye(width), (count, 1, 1))
     path, step_path = np.zeros((2, count, width))
     stalled, active = np.zeros(count, int), np.arange(count)
+    record = np.full(count, -np.inf)
     with np.errstate(all="ignore"):
-        for _ in range(100 + 60 * width):
+        for _ in range(200 + 100 * width):
             lengths, axes = np.linalg.eigh(shape)
             lengths = np.sqrt(np.maximum(lengths, 1e-14 * lengths[:, -1:]))
             plain = rng.standard_normal((offspring, len(active), width))
@@ -57,7 +58,12 @@ def evolve(
             better = heights[top, columns] > f[active]
             x[active[better]] = points[top, columns][better]
             f[active[better]] = heights[top, columns][better]
-            stalled = np.where(better, 0, stalled + 1)
+            # Progress is the population's own: it starts well below a point that was climbed to.
+            middling = np.median(heights, 0)
+            stalled, record = (
+                np.where(middling > record, 0, stalled + 1),
+                np.maximum(record, middling),
+            )
 
             # Points outside are judged where they land, less a charge that draws the mean back.
             outside = np.where(
@@ -81,12 +87,13 @@ def evolve(
             step = np.minimum(step * np.exp(np.minimum(step_rate / damping * stride, 0.7)), 1e3)
 
             reach = step[:, None] * np.sqrt(np.einsum("nii->ni", shape))
-            going = (reach > floor).any(-1) & (stalled < 30 + 4 * width)
+            going = (reach > floor).any(-1) & (stalled < 50 + 10 * width)
             going &= ~(ranked[-1] - ranked[0] <= 1e-14 * np.abs(ranked[-1]))
             if not going.any():
                 break
             active, mean, step, shape = active[going], mean[going], step[going], shape[going]
-            path, step_path, stalled = path[going], step_path[going], stalled[going]
+            path, step_path = path[going], step_path[going]
+            stalled, record = stalled[going], record[going]
     return x, f
 
 

@@ -89,7 +89,9 @@ def _refine(
     """
     space = objective.space
     whole, span = bool(space.whole[0]), float(space.span[0])
-    finest = 2.0 if whole else span * (objective.blur if objective.blur > 2e-5 else 1e-9)
+    finest = max(
+        2.0 * whole, span * (objective.blur if objective.blur > 2e-5 else 1e-9 * (not whole))
+    )
     settled = span * max(objective.blur, 1e-7)
     top, level_x, level_f = x[1].copy(), x[1].copy(), np.full(len(rows), -np.inf)
     doubt = np.zeros(len(rows))
@@ -117,8 +119,8 @@ def _refine(
             x[:, active] = new_x = places[around, columns]
             f[:, active] = new_f = heights[around, columns]
 
-            distance = np.abs(places - new_x[1]) * (heights >= new_f[1] - 4e-15 * np.abs(new_f[1]))
-            far = distance.max(0) > (0.5 if whole else span / 1024)
+            distance = np.abs(places - new_x[1]) * (heights >= new_f[1] - 5e-16 * np.abs(new_f[1]))
+            far = distance.max(0) > (0.5 if whole else span / 256)
             if far.any():
                 level_x[active[far]] = places[distance.argmax(0), columns][far]
                 level_f[active[far]] = heights[distance.argmax(0), columns][far]
@@ -126,12 +128,12 @@ def _refine(
             drops = new_f[1] - new_f[[0, 2]]
             done = (new_x[2] - new_x[0] <= finest) | (at_end & (winner == 0))
             top[active] = new_x[1]
-            if not whole:
+            if not whole or settled >= 2:
                 vertex = _vertex(new_x, new_f)
                 smooth = ~at_end & (np.abs(new_x[1] - tries[0]) < reach / 2)
                 smooth &= (np.abs(vertex - tries[0]) <= settled) & np.isfinite(drops).all(0)
                 smooth |= drops.max(0) <= _UNRESOLVED * np.abs(new_f[1])
-                top[active] = np.where(smooth, vertex, new_x[1])
+                top[active] = np.where(smooth, np.rint(vertex) if whole else vertex, new_x[1])
                 lost = np.where(smooth, 4 * np.abs(vertex - new_x[1]) / (new_x[2] - new_x[0]), 1)
                 doubt[active] = np.minimum(drops.max(0), 8 * drops.min(0)) * lost * ~at_end
                 done |= smooth

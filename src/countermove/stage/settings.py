@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ..diagram.diagram import Diagram
 from ..diagram.program import Program
@@ -34,6 +35,14 @@ class Plan:
     @property
     def root(self) -> Program:
         return self.diagram.programs[self.diagram.root]
+
+    @cached_property
+    def deep(self) -> bool:
+        """Whether a later move has to foresee a searched one, with chance to sample besides."""
+        programs = self.diagram.programs.values()
+        later = [program for program in programs if program is not self.root]
+        nested = any(not node.data.finite for program in later for node in program.policies)
+        return nested and any(program.sampled for program in programs)
 
     def lists(self, space: Space) -> bool:
         """Whether a later move tries every one of its choices."""

@@ -14,8 +14,10 @@ from ..simulate.noise import Noise, draw_noise
 from ..simulate.streams import Stream
 from . import monte_carlo
 from .aps import inner as aps
+from .aps.copies import SharedCopies
 from .memory import Memory, fingerprints
 from .objective import Found, Stage, pick
+from .patches import Patches
 from .settings import Effort, Plan
 from .ties import break_ties
 
@@ -32,6 +34,8 @@ class Solver:
         self.rng = stream.at("search").generator()
         self._noise: dict[tuple[object, ...], Noise] = {}
         self._memory: dict[Move, Memory] = {}
+        self._patches: dict[Move, Patches] = {}
+        self._copies: dict[Move, SharedCopies] = {}
         self._depth = 0
 
     def spend(self, draws: int) -> None:
@@ -40,7 +44,9 @@ class Solver:
 
     def respond(self, policy: Policy, situations: Situations) -> Array:
         move = policy.move
-        if self._depth == 0 and _all_different(situations):
+        if self._patchable(policy, situations):
+            points = self._by_patches(move, situations)
+        elif self._depth == 0 and _all_different(situations):
             points = self.solve(move, situations)
         else:
             memory = self._memory.setdefault(move, Memory())
@@ -48,6 +54,28 @@ class Solver:
         points = points.reshape(*situation_shape(situations), -1)
         (choices,) = self.plan.diagram.programs[move].space.values(points).values()
         return choices
+
+    def _patchable(self, policy: Policy, situations: Situations) -> bool:
+        scalars = bool(situations) and all(value.ndim == 2 for value in situations.values())
+        space = self.plan.diagram.programs[policy.move].space
+        return self.plan.deep and scalars and not policy.finite and space.width == 1
+
+    def _by_patches(self, move: Move, situations: Situations) -> Array:
+        space, shape = self.plan.diagram.programs[move].space, situation_shape(situations)
+        span = float(space.span[0])
+        if move not in self._patches:
+            tolerance = 1e-4 * span / 2**self.effort.level
+            self._patches[move] = Patches(tolerance, span / self.effort.inner / 4, self.rng)
+        memory = self._memory.setdefault(move, Memory())
+
+        def solve(rows: Array) -> Array:
+            some = pick(situations, rows, shape)
+            return memory.recall(some, lambda new: self.solve(move, new))[:, 0]
+
+        inputs = np.stack(np.broadcast_arrays(*situations.values()), -1).reshape(
+            -1, len(situations)
+        )
+        return np.clip(self._patches[move].recall(inputs, solve), space.low, space.high)
 
     def noise(self, program: Program, tag: object, draws: int, groups: int = 1) -> Noise:
         """A sample that stays the same throughout this replicate."""
@@ -115,7 +143,8 @@ class Solver:
             return stage, monte_carlo.solve_listed(stage, draws, noise)
         stage = Stage(program, situations, self.noise(program, move, effort.inner), self)
         if self.plan.method == "aps":
-            return stage, aps.solve(stage, self.plan, effort, self.rng)
+            copies = self._copies.setdefault(move, SharedCopies(program, self.stream.at(move)))
+            return stage, aps.solve(stage, self.plan, effort, copies, self.rng)
         return stage, monte_carlo.solve_searched(stage, effort, self.rng)
 
     def _nothing_allowed(self, stage: Stage, row: int) -> None:

@@ -25,7 +25,7 @@ def tied(stage: Stage, found: Found) -> Array:
         # Next to a smooth top everything is close, and one choice.
         leader = found.best()
         apart = np.abs(found.points - leader) > np.where(
-            stage.space.whole, 0.5, stage.space.span / 1024
+            stage.space.whole, 0.5, stage.space.span / 256
         )
         close &= apart.any(-1)
         close[values.argmax(0), np.arange(len(best))] = np.isfinite(best)
@@ -37,7 +37,7 @@ def tied(stage: Stage, found: Found) -> Array:
         error = np.zeros(values.shape)
         error[which, rows] = bound(found.at(which, rows)[None], rows)[0]
         slack = error + error[values.argmax(0), np.arange(len(best))]
-        close &= gap <= slack * (1 if stage.space.finite else 1000)
+        close &= gap <= slack
     return close & (close.sum(0) > 1)
 
 

@@ -42,6 +42,7 @@ def marginal(read: Reading, ax: Axes, name: str, entry: int = 0) -> None:
         every = 1 + len(values) // 12
         labels = [style.literal(read.bare(name, value), 14) for value in values[::every]]
         ax.set_xticks(range(0, len(values), every), labels, rotation=30, ha="right")
+    ax.set_ylim(bottom=0)
     style.shares(ax.yaxis)
     style.legend(ax, lines, [number(rung["power"]) for rung in rungs], "power")
     style.finish(

@@ -53,7 +53,7 @@ def lay_out(
 
 
 def _ordered(parents: Sequence[Sequence[int]]) -> tuple[list[int], list[tuple[int, int]]]:
-    """Nodes after their parents, and the arcs. Where two views disagree on a direction, one goes."""
+    """Nodes after their parents, and the arcs, less any by which two views make a cycle."""
     order: list[int] = []
     arcs, entered = [], set()
 
@@ -114,7 +114,7 @@ def _spread(
         for position, node in enumerate(own):
             x[node] = width * (position + 0.5) / len(own)
     for own in (rows + rows[::-1]) * 12:
-        # Less the room taken on its left, each place need only be in order: pool those that are not.
+        # Less the room taken on their left, places need only be in order: pool any that are not.
         taken, offsets = 0.0, []
         pools: list[list[float]] = []
         for node in own:

@@ -97,14 +97,15 @@ def _stacked(ax: Axes, rows: Sequence[dict[str, float]], order: list[str], title
     if (rest := 1 - shares.sum(0)).max() > 0.005:
         shares, order, colours = np.vstack([shares, rest]), [*order, "other"], [*colours, "#c4c9ce"]
     bars = []
-    for own, left, colour in zip(shares, shares.cumsum(0) - shares, colours, strict=True):
+    starts = shares.cumsum(0) - shares
+    for label, own, left, colour in zip(order, shares, starts, colours, strict=True):
         bars.append(ax.barh(range(len(rows)), own, left=left, color=colour, edgecolor="white"))
         ink = "white" if colour == style.PALETTE[0] else "black"
-        for row in np.flatnonzero((own > 0.17) & (own < 0.995)):
+        for row in np.flatnonzero(own > 0.17).tolist():
+            certain = own[row] > 1 - 1e-12
+            text = style.literal(f"always {label}", 22) if certain else percent(own[row])
             middle = left[row] + own[row] / 2
-            ax.text(
-                middle, row, percent(own[row]), ha="center", va="center", size="small", color=ink
-            )
+            ax.text(middle, row, text, ha="center", va="center", size="small", color=ink)
     ax.set_xlim(0, 1)
     ax.set_xticks([0, 0.5, 1])
     style.shares(ax.xaxis)

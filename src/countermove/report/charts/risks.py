@@ -29,9 +29,16 @@ def exceedance(read: Reading, ax: Axes) -> None:
         )
         labels.append(read.label(curve["decision"]) + " (chosen)" * chosen)
     label, chance = with_unit("loss", read.unit), "chance of this loss or more"
-    if np.nanmin(losses) > 0 and np.nanmax(losses) > 20 * np.nanmin(losses):
+    least = losses[losses > 0].min(initial=np.inf)
+    if np.nanmin(losses) > 0 and np.nanmax(losses) > 20 * least:
         ax.set_xscale("log")
-        style.logarithmic(ax.xaxis)
+        style.logarithmic(ax.xaxis, dense=np.nanmax(losses) < 200 * least)
+        label += ", log scale"
+    elif np.nanmin(losses) == 0 and np.nanmax(losses) > 1000 * least:
+        linear = 10 ** np.floor(np.log10(max(least, 1e-6 * np.nanmax(losses))))
+        ax.set_xscale("symlog", linthresh=linear)
+        ax.set_xlim(-0.3 * linear, 2 * np.nanmax(losses))
+        ax.xaxis.set_major_formatter(style.short_number)
         label += ", log scale"
     else:
         style.numeric(ax.xaxis, 4)
@@ -66,6 +73,11 @@ def regret(read: Reading, ax: Axes, check: Data) -> None:
     edges, shares = own["edges"], own["shares"]
     if not check["max_regret"]:
         edges, shares = [0, (check["threshold"] or 1) / 20], [1]
+    threshold, within = check["threshold"], 1 - check["share_over_threshold"]
+    if check["max_regret"] and threshold < edges[1]:
+        # The first bin would straddle the line, and trials with no regret would seem to be over it.
+        edges = [threshold - edges[1], threshold, *edges[1:]]
+        shares = [within, max(shares[0] - within, 0), *shares[1:]]
     ax.stairs(shares, edges, fill=True, color=style.GREY)
     line = ax.axvline(check["threshold"], color=style.ALERT, linestyle="--")
     style.legend(ax, [line], [f"threshold, {read.amount(check['threshold'])}"])
@@ -81,7 +93,7 @@ def assumptions(read: Reading, ax: Axes) -> None:
         ax.barh(np.arange(len(rows)) + shift, [row[key] or 0 for row in rows], 0.36, color=colour)
         for key, shift, colour in (("regret", -0.19, style.HERS), ("response", 0.19, style.HIS))
     ]
-    style.name_rows(ax, [tables.assumption_name(read, row) for row in rows])
+    style.name_rows(ax, [tables.assumption_name(read, row).replace(" (", "\n(") for row in rows])
     ax.set_xlim(0, 1)
     ax.set_xticks([0, 0.5, 1])
     style.shares(ax.xaxis)

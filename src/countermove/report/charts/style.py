@@ -38,7 +38,9 @@ def short_number(value: float, _: object = None) -> str:
 
 def numeric(axis: Axis, ticks: int = 5, *, whole: bool = False) -> None:
     """Few ticks, written in full: an offset in the corner is easily missed."""
-    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole))
+    axis.set_major_locator(
+        MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 2)
+    )
 
     def written(value: float, _: object) -> str:
         low, high = axis.get_view_interval()
@@ -47,9 +49,9 @@ def numeric(axis: Axis, ticks: int = 5, *, whole: bool = False) -> None:
     axis.set_major_formatter(FuncFormatter(written))
 
 
-def logarithmic(axis: Axis) -> None:
+def logarithmic(axis: Axis, *, dense: bool = False) -> None:
     """Plain numbers on a log axis."""
-    axis.set_major_locator(LogLocator(numticks=6))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if dense else (1,), numticks=6))
     axis.set_major_formatter(FuncFormatter(short_number))
     axis.set_minor_formatter(NullFormatter())
 
@@ -70,7 +72,8 @@ def finish(ax: Axes, x: str, y: str = "", grid: Any = "y") -> None:
 
 def name_rows(ax: Axes, labels: Sequence[str], marked: int | None = None) -> None:
     """One row for each label, from the top down."""
-    ax.set_yticks(range(len(labels)), [literal(label, 24) for label in labels])
+    fitted = ["\n".join(literal(line, 24) for line in label.split("\n")) for label in labels]
+    ax.set_yticks(range(len(labels)), fitted)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     if marked is not None:

@@ -17,7 +17,8 @@ def _errors(rows: Sequence[Data]) -> tuple[np.ndarray, np.ndarray]:
     """Values (n,), and how far their intervals reach below and above (2, n)."""
     values = np.array([row["certainty_equivalent"] for row in rows], float)
     ends = np.array([row["certainty_equivalent_interval"] for row in rows], float)
-    return values, np.nan_to_num(np.abs(ends.T - values))
+    errors = np.nan_to_num(np.abs(ends.T - values))
+    return values, np.where(errors > 1e-9 * np.abs(values), errors, 0)
 
 
 def _on_scale(values: np.ndarray) -> np.ndarray:
@@ -51,7 +52,7 @@ def worth(read: Reading, ax: Axes) -> None:
     ax.margins(x=0.12)
     style.name_rows(ax, [row[0] for row in table.rows], table.marked)
     style.beside_rows(ax, [row[1] for row in table.rows], table.marked)
-    style.numeric(ax.xaxis, 3)
+    style.numeric(ax.xaxis, 4 if max(len(row[0]) for row in table.rows) < 12 else 3)
     style.finish(ax, with_unit("worth", read.unit), table.headers[0], "both")
 
 

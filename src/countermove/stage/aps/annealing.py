@@ -44,23 +44,23 @@ def power_for(target: Target, drop: Array, nats: float) -> Array:
     return np.clip(np.where(drop > 0, power, 1.0), 1.0, 1e290)
 
 
-def start(target: Target, points: Array, power: Array | float, rng: np.random.Generator) -> State:
+def start(target: Target, points: Array, power: Array | float) -> State:
     """Chains at these points (n, width), with fresh copies."""
     sampled = target.stage.program.sampled
-    noise = target.copies(int(np.max(power)) if sampled else 1, rng)
+    noise = target.copies(int(np.max(power)) if sampled else 1)
     excess = target.excess(points[None], noise)
     repeats = np.ones(len(points)) * (1.0 if sampled else power)
     return State(points, noise, excess[0], repeats, kernel.lowest(excess))
 
 
-def raised(target: Target, state: State, power: Array | float, rng: np.random.Generator) -> State:
+def raised(target: Target, state: State, power: Array | float) -> State:
     """The chains at a higher power: with more copies, or each counted more often."""
     if not target.stage.program.sampled:
         return replace(state, repeats=np.ones(len(state.points)) * power)
     more = int(np.max(power)) - state.excess.shape[1]
     if more <= 0:
         return state
-    extra = start(target, state.points, more, rng)
+    extra = start(target, state.points, more)
     return replace(
         state,
         noise=joined([state.noise, extra.noise]),

@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ...diagram.program import Program
 from ...model.graph import Array
-from ...simulate.families import noise_shape
-from ...simulate.noise import draw_noise
+from ...simulate.noise import dimensions
 from .. import line, vector
-from ..listing import contenders
+from ..listing import contenders, try_all
 from ..objective import Found, Stage
-from ..settings import Effort, Plan
+from ..settings import Chain, Effort, Plan
 from . import annealing, modes
+from .copies import SharedCopies, least_draws, own_copies
 from .kernel import Propose, State, Target
 from .proposals import proposer
 
 SMALL_SET = 32
 """Up to this many options are all looked at, to find the shift and to read off the mode."""
 _POWER = 16
-_PILOT_COPIES = 8
 
 
 def _chains(program: Program, effort: Effort) -> int:
@@ -35,22 +33,28 @@ def _draws(program: Program, effort: Effort) -> int:
 
 def room(plan: Plan, effort: Effort, program: Program) -> int:
     """How many situations' chains fit in memory together."""
-    entries = sum(math.prod(noise_shape(node)) for node in program.early + program.late)
-    held = max(_draws(program, effort) // 8, 16 * (plan.inner.power or 0))
-    return max(1, (1 << 21) // max(1, entries * held))
+    held = max(_draws(program, effort) // 8, 128, 16 * (plan.inner.power or 0))
+    return max(1, (1 << 21) // max(1, dimensions(program.early + program.late) * held))
 
 
-def solve(stage: Stage, plan: Plan, effort: Effort, rng: np.random.Generator) -> Found:
+def solve(
+    stage: Stage, plan: Plan, effort: Effort, copies: SharedCopies, rng: np.random.Generator
+) -> Found:
     """The modes of each situation's sampled marginal."""
-    draws = _draws(stage.program, effort)
-    if stage.space.count > SMALL_SET or not stage.program.sampled or draws < 256:
-        return _sample(stage, plan, effort, draws, rng)[0]
+    draws, small = _draws(stage.program, effort), stage.space.count <= SMALL_SET
+    if small and not stage.program.sampled and plan.inner == Chain() and not plan.fresh_copies:
+        # With all chance summed, the look that finds the shift already gives the whole marginal.
+        return try_all(stage)
+    if not small or not stage.program.sampled or draws < 256:
+        return _sample(stage, plan, effort, draws, copies, rng)[0]
     # Most situations have a plain winner, and only the others need chains with larger copies.
-    found, open_ = _sample(stage, plan, effort, draws // 8, rng)
+    found, open_ = _sample(stage, plan, effort, draws // 8, copies, rng)
     rows, step = np.flatnonzero(open_), max(1, room(plan, effort, stage.program) // 8)
     for first in range(0, len(rows), step):
         part = rows[first : first + step]
-        found.values[:, part] = _sample(stage.subset(part), plan, effort, draws, rng)[0].values
+        found.values[:, part] = _sample(stage.subset(part), plan, effort, draws, copies, rng)[
+            0
+        ].values
     return found
 
 
@@ -76,35 +80,58 @@ def starting_points(values: Array, chains: int, ordered: bool) -> Array:
 
 
 def _sample(
-    stage: Stage, plan: Plan, effort: Effort, draws: int, rng: np.random.Generator
+    stage: Stage,
+    plan: Plan,
+    effort: Effort,
+    draws: int,
+    copies: SharedCopies,
+    rng: np.random.Generator,
 ) -> tuple[Found, Array]:
     """The modes, and the situations in which the highest is not clearly so."""
     program, space, count = stage.program, stage.space, stage.count
-    chains, power = _chains(program, effort), plan.inner.power or _POWER
-    each = 1 if plan.fresh_copies else 1 << max(0, round(math.log2(draws / (chains * power))))
-    reach = each >= 8
+    chains, least = _chains(program, effort), least_draws(program)
+    power = plan.inner.power or (
+        _POWER if plan.fresh_copies else int(np.clip(draws / (chains * least), 4, _POWER))
+    )
+    each = 1 << max(0, round(math.log2(draws / (chains * power))))
+    each = 1 if plan.fresh_copies else each if plan.inner.power else max(each, least)
     looked = pilot_points(stage, effort, rng)
-    groups = _PILOT_COPIES * (1 if each >= 4 else 4 // each)
-    sums = stage.sums(
-        looked, draw_noise(program, rng, each, each, groups=groups, independent=True, reach=reach)
-    )
+    sums = stage.sums(looked, copies.batch("pilot", max(4, 32 // each), each))
     pilot, values = annealing.Pilot.of(sums), sums.values()
-    first = starting_points(
-        values, max(chains, effort.starts), space.width == 1 and not space.rough
-    )
-    first = looked[first, 0]
+    ordered = space.width == 1 and not space.rough
+    first = looked[starting_points(values, max(chains, effort.starts), ordered), 0]
 
     rows = np.tile(np.arange(count), chains)
+    source = copies.source(each, chains)
     target = Target(
-        stage.subset(rows), pilot.reference[rows], pilot.depth[rows], each, pilot.mass[rows], reach
+        stage.subset(rows), pilot.reference[rows], pilot.depth[rows], source, pilot.mass[rows]
     )
-    top: Array | float = power
+    top = np.full(len(rows), float(power))
     if not program.sampled and plan.inner.power is None:
         ranked = np.sort(values, 0)[::-1]
-        drop = np.nan_to_num(ranked[0] - ranked[min(2, len(ranked) - 1)], posinf=0.0)
+        with np.errstate(invalid="ignore"):
+            drop = np.nan_to_num(ranked[0] - ranked[min(2, len(ranked) - 1)], posinf=0.0)
         top = annealing.power_for(target, drop[rows], 16.0)
-    starts = first[:chains].reshape(len(rows), -1)
-    target, states, visits = _run(target, starts, top, plan, proposer(space, plan.proposals), rng)
+    propose, starts = proposer(space, plan.proposals), first[:chains].reshape(len(rows), -1)
+    states, visits, lowest = _run(target, starts, top, plan, propose, rng)
+    while (void := np.flatnonzero(lowest <= -target.depth)).size:
+        # A utility fell to the shift: those chains start again, with the shift lower.
+        target.depth[void] = -3 * lowest[void]
+        source = own_copies(program, each, rng)
+        again = Target(
+            target.stage.subset(void),
+            target.reference[void],
+            target.depth[void],
+            source,
+            pilot.mass[rows[void]],
+        )
+        redone, visits[:, void], lowest[void] = _run(
+            again, starts[void], top[void], plan, propose, rng
+        )
+        for state, new in zip(states, redone, strict=True):
+            state.excess[void] = new.excess
+            for array, part in zip(state.noise.all_arrays(), new.noise.all_arrays(), strict=True):
+                array[void] = part
 
     density = stage.with_noise(modes.retained(target, states, chains)) if program.sampled else stage
     if len(looked) == space.count:
@@ -118,23 +145,23 @@ def _sample(
 def _run(
     target: Target,
     points: Array,
-    power: Array | float,
+    power: Array,
     plan: Plan,
     propose: Propose,
     rng: np.random.Generator,
-) -> tuple[Target, list[State], Array]:
-    """Anneal, then sample. Gives the final target, some retained states and all visits."""
+) -> tuple[list[State], Array, Array]:
+    """Anneal, then sample. Gives some retained states, all visits, and the lowest excess met."""
     width = target.stage.space.width
     burn_in = plan.inner.burn_in
     steps = plan.inner.steps or (burn_in or 0) + (24 if plan.fresh_copies else 3 * width)
     burn_in = (2 * steps) // 3 if burn_in is None else burn_in
-    rungs = min(burn_in, 2 if steps < 12 else 6)
+    rungs = min(burn_in, 1 if steps < 12 else 6)
     scale = np.full(len(points), 0.1)
-    state = annealing.start(target, points, np.maximum(1, power / 2**rungs), rng)
+    state = annealing.start(target, points, np.maximum(1, power / 2**rungs))
     states, visits = [], []
     for step in range(steps):
         if step <= rungs:
-            state = annealing.raised(target, state, np.maximum(1, power / 2 ** (rungs - step)), rng)
+            state = annealing.raised(target, state, np.maximum(1, power / 2 ** (rungs - step)))
         state, info = annealing.sweep(target, state, propose, scale, plan.fresh_copies, rng)
         if step < burn_in:
             scale = annealing.tuned(scale, info)
@@ -142,25 +169,4 @@ def _run(
             visits.append(state.points)
             if (steps - 1 - step) % max(4, (steps - burn_in) // 8) == 0:
                 states.append(state)
-    sample = np.array(visits)
-    void = np.flatnonzero(annealing.fell(target, state))
-    if void.size:
-        depth = target.depth.copy()
-        depth[void] = -3 * state.lowest[void]
-        again = Target(
-            target.stage.subset(void),
-            target.reference[void],
-            depth[void],
-            target.draws,
-            np.asarray(target.mass)[void],
-            target.reach,
-        )
-        own_power = power[void] if np.ndim(power) else power  # type: ignore[index]
-        again, redone, sample[:, void] = _run(again, points[void], own_power, plan, propose, rng)
-        depth[void] = again.depth
-        target = replace(target, depth=depth)
-        for state, new in zip(states, redone, strict=True):
-            state.excess[void] = new.excess
-            for array, part in zip(state.noise.all_arrays(), new.noise.all_arrays(), strict=True):
-                array[void] = part
-    return target, states, sample
+    return states, np.array(visits), state.lowest

@@ -15,13 +15,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.graph import Array
-from ...simulate.noise import Noise, draw_noise
+from ...simulate.noise import Noise
 from ..objective import Stage
+from .copies import Source
 
 Propose = Callable[[Array, Array, np.random.Generator], Array]
 """From points (..., n, width) and scales (n,) to symmetric proposals."""
-
-_POOL = 512
 
 
 @dataclass(frozen=True)
@@ -32,11 +31,9 @@ class Target:
     stage: Stage
     reference: Array
     depth: Array
-    draws: int
-    """In one copy."""
+    source: Source
     mass: Array | float = 1.0
     """About the probability of what the chooser has seen."""
-    reach: bool = True
 
     def excess(self, points: Array, noise: Noise) -> Array:
         """Each copy's utility less the reference, shape (C, n, H); -inf where not allowed."""
@@ -45,19 +42,9 @@ class Target:
         excess = excess / np.reshape(self.mass, (-1, 1))
         return np.where(sums.allowed[..., None], excess, -np.inf)
 
-    def copies(self, count: int, rng: np.random.Generator) -> Noise:
-        """`count` fresh copies for each chain. Many chains draw theirs from one fresh pool."""
-        program, chains = self.stage.program, self.stage.count
-        if not program.sampled:
-            return Noise()
-        size = max(count, min(chains * count, _POOL))
-        pool = draw_noise(
-            program, rng, self.draws, self.draws, groups=size, independent=True, reach=self.reach
-        )
-        first = (
-            np.arange(chains) * count if size == chains * count else rng.integers(size, size=chains)
-        )
-        return pool.each(lambda array: array[0, (first[:, None] + np.arange(count)) % size])
+    def copies(self, count: int) -> Noise:
+        """`count` fresh copies for each chain."""
+        return self.source(self.stage.count, count) if self.stage.program.sampled else Noise()
 
 
 @dataclass(frozen=True)
@@ -142,7 +129,7 @@ def refresh_copies(target: Target, state: State, rng: np.random.Generator) -> St
     """Offer each copy fresh noise, with an accept step of its own."""
     if not target.stage.program.sampled:
         return state
-    fresh = target.copies(state.excess.shape[1], rng)
+    fresh = target.copies(state.excess.shape[1])
     excess = target.excess(state.points[None], fresh)
     with np.errstate(invalid="ignore"):
         gain = _logs(target, excess[0]) - _logs(target, state.excess)
@@ -159,7 +146,7 @@ def move_with_fresh_copies(
     target: Target, state: State, propose: Propose, scale: Array, rng: np.random.Generator
 ) -> tuple[State, Info]:
     """The paper's step: propose a choice and all its copies anew, and take all or nothing."""
-    fresh = target.copies(state.excess.shape[1], rng)
+    fresh = target.copies(state.excess.shape[1])
     proposal, excess = _tried(target, state, propose(state.points, scale, rng)[None], fresh)
     now = log_density(target, state.excess, state.repeats)
     with np.errstate(invalid="ignore"):

@@ -1,0 +1,133 @@
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+
+from countermove.cli.main import main
+from countermove.formats import examples
+
+MODEL = """format: 1
+decisions:
+  guard: {agent: she, options: [0, 1, 2]}
+  attack: {agent: he, options: [0, 1], sees: [guard]}
+variables:
+  chance: 0.6 - 0.25 * guard
+  breach: bernoulli(attack * chance)
+agents:
+  she:
+    payoff: -guard - 5 * breach
+    utility: -exp(-0.1 * payoff)
+  he:
+    payoff: 3 * breach - attack
+"""
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, model=MODEL):
+        (tmp_path / "model.yaml").write_text(model)
+        status = main(line.split())
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_json_is_alone_on_standard_output_with_the_promised_keys(command):
+    status, out, _ = command("solve security-protocols --json --seed 1")
+    result = json.loads(out)
+    assert status == 0
+    keys = "analysis method seed status decision expected_utility standard_error certainty_equivalent response alternatives policies warnings draws seconds"
+    assert set(keys.split()) <= result.keys()
+    assert result["response"]["attack"]["distribution"][1]["value"] == 1
+
+
+def test_set_overrides_a_variable(command):
+    assert json.loads(command("solve model.yaml --json")[1])["decision"] == {"guard": 2}
+    assert json.loads(command("solve model.yaml --json --set chance=0.1")[1])["decision"] == {
+        "guard": 0
+    }
+
+
+@pytest.mark.parametrize("name", examples.names())
+def test_a_printed_example_passes_the_check(command, name):
+    assert name in command("example")[1]
+    status, out, _ = command("check model.yaml --json", command(f"example {name}")[1])
+    assert (status, json.loads(out)["status"]) == (0, "valid")
+
+
+@pytest.mark.parametrize("verb", ["solve", "check", "analyse"])
+@pytest.mark.parametrize(
+    "old, new, line, cause",
+    [
+        ("attack * chance", "attack * chanse", 7, "chanse.*Did you mean 'chance'"),
+        ("0.6 - 0.25 * guard", "0.6 - breach", "[67]", "cycle"),
+        (
+            "0.6 - 0.25",
+            "0.6 + 0.25",
+            7,
+            r"'breach'.*guard = 2 and attack = 1.*1\.1 is outside \[0, 1\]",
+        ),
+        ("-exp(-0.1 * payoff)", "exp(-0.1 * payoff)", 11, "falls as the payoff rises"),
+        ("0.6 - 0.25 * guard", "sqrt(1 - guard) / 2", 6, "'chance' is not a number.*guard = 2"),
+        ("-guard - 5", "-1 / guard - 5", 10, "infinite.*guard = 0"),
+        ("sees: [guard]", "sees: []", r"\d+", "'guard' under agents.he.believes"),
+    ],
+)
+def test_a_bad_model_exits_2_with_file_line_and_cause(command, verb, old, new, line, cause):
+    status, out, err = command(f"{verb} model.yaml", MODEL.replace(old, new))
+    assert (status, out) == (2, "")
+    assert re.search(rf"model.yaml:{line}: .*{cause}", err), err
+
+
+@pytest.mark.parametrize(
+    "line, cause",
+    [
+        ("solve missing.yaml", "missing.yaml"),
+        ("solve model.yaml --method apps", "Did you mean 'aps'"),
+        ("solve model.yaml --precision -1", "precision must be"),
+        ("solve model.yaml --precision nan", "precision must be"),
+        ("solve model.yaml --attackers many", "--attackers"),
+        ("solve model.yaml --seed -1", "seed must be"),
+        ("solve model.yaml --set chance", "NAME=VALUE"),
+        ("solve model.yaml --set chanse=1", "Did you mean 'chance'"),
+        ("solve model.yaml --analysis ara", "add 'uncertain'"),
+        ("solve model.yaml --inner-steps 5 --inner-burn-in 9", "must be below"),
+        ("solve jump --commit mixed", "finite decisions"),
+        ("robustness model.yaml", "add 'perturb'"),
+        ("sweep model.yaml --vary chance=1", "NAME=LOW:HIGH"),
+        ("example nothing", "nothing"),
+    ],
+)
+def test_a_bad_option_exits_2(command, line, cause):
+    status, out, err = command(line)
+    assert (status, out) == (2, "")
+    assert cause in err
+
+
+def test_a_situation_with_nothing_allowed_is_named(command):
+    status, _, err = command(
+        "solve model.yaml", MODEL.replace("[guard]}", "[guard], allowed: attack > guard}")
+    )
+    assert status == 2
+    assert re.search("model.yaml:4: .*allowed when guard = [12]", err)
+
+
+def test_undecided_exits_3_and_still_prints(command):
+    status, out, _ = command("solve ddos --time-limit 0.001 --json")
+    assert (status, json.loads(out)["status"]) == (3, "undecided")
+    assert "--time-limit" in json.loads(out)["advice"][0]
+
+
+def test_a_small_solve_imports_nothing_heavy():
+    code = (
+        "import sys; from countermove.cli.main import main; main(['solve', 'security-protocols']);"
+        "sys.exit(str({'scipy', 'matplotlib', 'jinja2', 'pandas', 'dask'} & sys.modules.keys()))"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr.strip()
+        == "set()"
+    )
