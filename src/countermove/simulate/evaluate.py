@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +18,9 @@ from .noise import Noise
 
 Situations = Mapping[str, Array]
 """Inputs by name, each of shape (B, A, ...) with 1 for an axis that it does not vary along."""
+
+REPLICATE = Node("input", data="# replicate")
+"""Where replicates are solved side by side, the input that says which one a situation is in."""
 
 _BLOCK = 1 << 16
 _BATCH = 1 << 19
@@ -54,8 +57,10 @@ class Sums:
 
 def situation_shape(situations: Situations) -> tuple[int, int]:
     """(B, A)."""
-    shapes = [value.shape[:2] for value in situations.values()] or [(1, 1)]
-    return max(shape[0] for shape in shapes), max(shape[1] for shape in shapes)
+    outer = inner = 1
+    for value in situations.values():
+        outer, inner = max(outer, value.shape[0]), max(inner, value.shape[1])
+    return outer, inner
 
 
 def frames(
@@ -73,9 +78,10 @@ def frames(
     """
     given = {name: value[None] for name, value in situations.items()}
     given |= program.space.values(points)
+    inputs = program.inputs | ({REPLICATE.data: REPLICATE} if REPLICATE.data in given else {})
     values = {
         node: given[name].reshape(*given[name].shape[:3], 1, 1, 1, *node.shape)
-        for name, node in program.inputs.items()
+        for name, node in inputs.items()
     }
     everything = Frame(program, noise, values)
     if not program.policies and not program.watched:
@@ -188,7 +194,10 @@ def _without_faults(frame: Frame) -> tuple[Array, Array]:
 
 def _respond(frame: Frame, node: Node, context: Context) -> Array:
     """Solve a later move in each situation of this frame that can arise."""
-    program = frame.program
+    program, before = frame.program, frame.program.summed_before[node]
+    if REPLICATE in frame.values:
+        policy = replace(node.data, inputs=(*node.data.inputs, REPLICATE.data))
+        node = replace(node, args=(*node.args, REPLICATE), data=policy)
     args = [frame.values[arg] for arg in node.args]
     shapes = [batch_shape(value, arg) for value, arg in zip(args, node.args, strict=True)]
     rank = max(map(len, shapes), default=AXES)
@@ -199,7 +208,7 @@ def _respond(frame: Frame, node: Node, context: Context) -> Array:
         for value, arg, shape in zip(args, node.args, shapes, strict=True)
     ]
 
-    possible = frame.probability(program.summed_before[node]) > 0
+    possible = frame.probability(before) > 0
     if program.allowed is not None and program.allowed in frame.values:
         possible = possible & (frame.values[program.allowed] != 0)
     sound = np.ones((), bool)

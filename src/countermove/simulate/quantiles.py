@@ -56,7 +56,7 @@ def log_gamma(shape: Array, position: Array) -> Array:
     coefficients = _table()[1].take(row, axis=0)
     coefficients *= (position - row)[..., None]
     coefficients += _table()[0].take(row, axis=0)
-    logs = contract(np.ascontiguousarray(np.moveaxis(basis, 0, -1)), coefficients)
+    logs = contract(basis.transpose(*range(1, basis.ndim), 0).copy(), coefficients)
     logs += np.log(raised)
     if small.any():
         # Gamma(a) = Gamma(a + 1) * U ** (1 / a); the position's far digits are a free uniform.
