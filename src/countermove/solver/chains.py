@@ -172,17 +172,17 @@ def _target(
     solver: Solver, program: Program, chains: int, each: int, reference: float, depth: float
 ) -> kernel.Target:
     stage, source = (
-        Stage(program, {}, Noise(), solver, chains),
+        Stage(program, solver.situations, Noise(), solver, chains),
         own_copies(program, each, solver.rng),
     )
     return kernel.Target(stage, np.full(chains, reference), np.full(chains, depth), source)
 
 
 def retained_copies(
-    solver: Solver, point: Array, tuning: Tuning | None = None, program: Program | None = None
+    solver: Solver, points: Array, tuning: Tuning | None = None, program: Program | None = None
 ) -> Noise:
-    """Copies from the augmented distribution at a sampled choice, weighted to estimate the
-    marginal's density. They are drawn anew, at the solver's effort, by the copies' own move."""
+    """Copies from the augmented distribution at a sampled choice for each replicate, weighted to
+    estimate the marginal's density. They are drawn anew, at the solver's effort, by the copies' own move."""
     program = program or solver.plan.root
     if not program.sampled:
         return Noise()
@@ -196,17 +196,17 @@ def retained_copies(
     reference, depth = (tuning.reference, tuning.depth) if tuning else (0.0, 0.0)
     if tuning is None:
         excess = annealing.start(
-            _target(solver, program, 1, each, 0.0, 1.0), point[None], power
+            _target(solver, program, len(points), each, 0.0, 1.0), points, power
         ).excess
         reference, depth = float(excess.mean()), max(30 * float(np.ptp(excess)), 1e-300)
     while True:
-        target = _target(solver, program, 1, each, reference, depth)
-        state = annealing.start(target, point[None], power)
+        target = _target(solver, program, len(points), each, reference, depth)
+        state = annealing.start(target, points, power)
         for _ in range(2):
             state = kernel.refresh_copies(target, state, solver.rng)
         if not annealing.fell(target, state).any():
             return modes.retained(target, [state], 1)
-        depth = -3 * float(state.lowest[0])
+        depth = -3 * float(state.lowest.min())
 
 
 def density(
@@ -219,8 +219,10 @@ def density(
     tuning: Tuning,
     forecast: Forecast | None,
 ) -> Record:
-    """One estimate of the marginal at some points, on the scale of her expected utility."""
-    solver, program = Solver(plan, effort, stream, clock), with_forecast(plan.root, forecast)
+    """From each `sampled` choice, an estimate of the marginal at some points, on the scale of
+    her expected utility."""
+    solver = Solver(plan, effort, stream, clock, len(sampled))
+    program = with_forecast(plan.root, forecast)
     noise = retained_copies(solver, sampled, tuning, program)
     return {
         "values": opening_values(program, points, noise, solver),

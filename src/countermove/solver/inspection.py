@@ -12,14 +12,13 @@ from ..model.graph import Array, Node
 from ..simulate import families
 from ..simulate.clock import Clock
 from ..simulate.evaluate import frames
-from ..simulate.frame import AXES, Frame, J, P
+from ..simulate.frame import AXES, C, Frame, J, P
 from ..simulate.noise import draw_noise
 from ..simulate.points import FURTHEST
 from ..simulate.runner import Record
 from ..simulate.streams import Stream
 from ..stage.settings import Effort, Plan
 from ..stage.solver import Solver
-from .replicate import by_choice
 
 EXCEEDANCE = np.concatenate([np.geomspace(1e-7, 0.05, 58), np.linspace(0.07, 0.99, 47), [0.9999]])
 """The probabilities at which a payoff's lower quantiles are kept."""
@@ -32,6 +31,13 @@ _OPEN_ENDS = {
     "exponential": (1, -1),
     "poisson": (1,),
 }
+
+
+def by_choice(array: Array, choices: int) -> Array:
+    """A fully broadcast array as (C, everything else)."""
+    moved = np.moveaxis(array, C, 0)
+    moved = moved.reshape(len(moved), -1)
+    return np.broadcast_to(moved, (choices, moved.shape[1]))
 
 
 def outcomes(frame: Frame, node: Node, choices: int) -> tuple[Array, Array]:

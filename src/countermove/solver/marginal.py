@@ -12,7 +12,7 @@ from ..simulate.runner import Record
 from ..stage.aps.diagnostics import effective_size, r_hat
 from . import chains
 from .chains import Forecast, Tuning
-from .replicate import TALLIED
+from .replicate import TALLIED, unbundled
 from .run import Batch, Entry, Run
 from .statistics import resampled
 
@@ -42,15 +42,16 @@ class Sample:
 
     def survey(self, run: Run, points: Array, level: int) -> Batch:
         """Independent estimates of the marginal at some points, each from one sampled choice."""
-        efforts, visits = run.efforts(level, 8), self.points.reshape(-1, self.points.shape[-1])
+        visits = self.points.reshape(-1, self.points.shape[-1])
+        bundles, work = run.bundled(run.efforts(level, 8), len(points) + 3)
+        ends = np.cumsum([0, *(bundle for _, bundle in bundles)])
+        sampled = np.split(visits[-1 - np.arange(ends[-1]) % len(visits)], ends[1:-1])
         arguments = [
-            (effort, points, visits[-1 - k % len(visits)], self.tuning, self.forecast)
-            for k, effort in enumerate(efforts)
+            (effort, points, own, self.tuning, self.forecast)
+            for (effort, _), own in zip(bundles, sampled, strict=True)
         ]
-        work = run.work(efforts[0], len(points) + 3)
-        return run.batch(
-            points, run.jobs(chains.density, arguments, work, "estimating the mode"), level
-        )
+        records = run.jobs(chains.density, arguments, work, "estimating the mode")
+        return run.batch(points, unbundled(records), level)
 
 
 def forecast_of(run: Run, entries: list[Entry] | None) -> Forecast | None:
@@ -63,7 +64,7 @@ def forecast_of(run: Run, entries: list[Entry] | None) -> Forecast | None:
         and run.sizing.uncertain
         and len(root.space.parts) == root.space.width == len(root.inputs) == 1
         and all(name in diagram.judgments or name in root.inputs for name in his.data.inputs)
-        and all(len(entry.batch.records[0]) > 2 for entry in entries)
+        and all(entry.batch.described for entry in entries)
     )
     if run.options.forecast == "hybrid" and run.sizing.uncertain and not applies:
         raise ModelError(

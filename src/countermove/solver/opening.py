@@ -131,11 +131,7 @@ def _profile(run: Run, batch: Batch) -> list[Entry]:
     best = live[order[np.append(True, (np.diff(first[order], axis=0) != 0).any(1))]]
     if len(best) > (EVERY_OPTION if run.space.parts[0].count <= EVERY_OPTION else 65):
         best = best[np.linspace(0, len(best) - 1, 65).astype(int)]
-    if (
-        "draws" in batch.records[0]
-        and len(batch.records[0]) <= 2
-        and len(run.plan.diagram.views) > 1
-    ):
+    if not batch.described and len(run.plan.diagram.views) > 1:
         batch = run.values(
             batch.points[best].astype(float), batch.level, "forecasting", most=4, describe=True
         )

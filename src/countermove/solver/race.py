@@ -28,7 +28,7 @@ Nominate = Callable[[list[Entry], int], int]
 
 def _rounding(plan: Plan, stream: Stream, clock: Clock, effort: Effort, points: Array) -> Record:
     solver, program = Solver(plan, effort, stream, clock), plan.root.rounding
-    values = opening_values(program, points, opening_noise(program, solver), solver)
+    values = opening_values(program, points, opening_noise(program, solver), solver)[0]
     return {"values": values, "draws": np.array(solver.draws)}
 
 

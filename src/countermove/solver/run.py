@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,8 +20,11 @@ from . import statistics
 from .audit import stakes
 from .options import Options
 from .planning import Setup
-from .replicate import replicate
+from .replicate import replicate, unbundled
 from .utility import Utility
+
+_BUNDLE = 1.2e7
+"""The most work in a job of several replicates."""
 
 
 @dataclass
@@ -43,6 +47,11 @@ class Batch:
     @cached_property
     def mean(self) -> Array:
         return statistics.mean(self.values)
+
+    @property
+    def described(self) -> bool:
+        """Whether his responses were recorded."""
+        return len(self.records[0]) > 1
 
     @property
     def error(self) -> Array:
@@ -173,6 +182,20 @@ class Run:
             return [replace(effort, attackers=(asked + k) // count) for k in range(count)]
         return [effort] * (count if most is None else min(count, max(most, count * most // 16)))
 
+    def bundled(self, efforts: list[Effort], choices: int) -> tuple[list[tuple[Effort, int]], float]:
+        """Replicates as jobs of one effort and a count, and the work of each job.
+
+        Light ones go together, since alone each would spend its time in Python.
+        """
+        work = self.work(efforts[0], choices)
+        most = max(1, int(_BUNDLE / max(work, 1))) if self.sizing.may_bundle else 1
+        bundles = [
+            (effort, len(part))
+            for effort, count in Counter(efforts).items()
+            for part in np.array_split(np.arange(count), -(-count // most))
+        ]
+        return bundles, work * bundles[0][1]
+
     def values(
         self,
         points: Array,
@@ -185,8 +208,9 @@ class Run:
         """Fresh replicates at some points; `most` of every 16 if a search needs fewer."""
         efforts = self.efforts(level, most)
         self.pending = points, level
-        arguments = [(effort, points, describe) for effort in efforts]
-        records = self.jobs(replicate, arguments, self.work(efforts[0], len(points)), label)
+        bundles, work = self.bundled(efforts, len(points))
+        arguments = [(effort, points, describe, bundle) for effort, bundle in bundles]
+        records = unbundled(self.jobs(replicate, arguments, work, label))
         self.pending = None
         batch = self.batch(points, records, level)
         if describe:

@@ -13,6 +13,7 @@ from ..diagram.program import Program
 from ..simulate.blocks import dependence, effort, summed_lengths
 from ..simulate.frame import A, C, J, P
 from ..simulate.noise import dimensions
+from ..simulate.runner import has_calls
 from ..stage.settings import Effort, Plan
 from .options import Options
 
@@ -36,6 +37,8 @@ class Sizing:
         self.exact = not self.sampled and all(plan.lists(p.space) for p in later)
         """Whether a replicate gives the same values whatever its seed."""
         self.uncertain = any(node.data.layer == "uncertain" for node in plan.root.early)
+        # A user's function may be slow however little work it seems, so each replicate is a job.
+        self.may_bundle = self.sampled and not plan.deep and not has_calls(plan.diagram.views)
         self._terms: dict[Program, list[tuple[float, frozenset[int], Program | None, bool]]] = {}
         self._layers = self._depth(plan.root)
         self._first = self._fitted(candidates)

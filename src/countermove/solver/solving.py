@@ -22,7 +22,7 @@ from .opening import solve_opening
 from .options import Options
 from .planning import set_up
 from .policies import policy_effort, tabulate
-from .replicate import replicate
+from .replicate import replicate, unbundled
 from .result import Interrupted, Solution
 from .run import Entry, Run
 from .utility import some_points
@@ -70,7 +70,7 @@ def _salvage(run: Run, extras: dict[str, Any]) -> None:
     if standing.leader is None and run.pending and runner.finished:
         points, level = run.pending
         run.draws += sum(int(record["draws"]) for record in runner.finished)
-        batch = run.batch(points, runner.finished, level)
+        batch = run.batch(points, unbundled(runner.finished), level)
         standing.alternatives = [
             Entry(batch, int(k)) for k in np.flatnonzero(np.isfinite(batch.mean))[:200]
         ]
@@ -79,7 +79,7 @@ def _salvage(run: Run, extras: dict[str, Any]) -> None:
         if standing.leader is None:
             points = some_points(run.space, 64, run.stream.at("salvage").generator())
             tiny = Effort(0, 4, 16, 8, 16, 4)
-            run.batch(points, run.jobs(replicate, [(tiny, points, True)] * 2, 0, ""), 0)
+            run.batch(points, unbundled(run.jobs(replicate, [(tiny, points, True, 1)] * 2, 0, "")), 0)
         if standing.leader is not None and not extras["policies"]:
             extras["policies"], extras["_policies"] = tabulate(run, standing.leader.point)
 

@@ -31,7 +31,7 @@ def search(
         stage = Stage(plan.root, {}, opening_noise(plan.root, solver), solver)
         found = monte_carlo.solve_searched(stage, effort, solver.rng)
     else:
-        stage = Stage(plan.root, {}, retained_copies(solver, visited[-1]), solver)
+        stage = Stage(plan.root, {}, retained_copies(solver, visited[-1:]), solver)
         found = modes(stage, visited[:, None], 3 * effort.starts, solver.rng)
     points = np.concatenate([found.best(), steered(solver, found.best()[0])])
     return {"point": points[stage(points[:, None]).argmax()], "draws": np.array(solver.draws)}

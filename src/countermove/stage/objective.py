@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,7 +11,7 @@ import numpy as np
 from ..diagram.program import Program
 from ..diagram.space import Space
 from ..model.graph import Array
-from ..simulate.evaluate import Context, Situations, Sums, evaluate, situation_shape
+from ..simulate.evaluate import REPLICATE, Context, Situations, Sums, evaluate, situation_shape
 from ..simulate.noise import Noise
 
 
@@ -70,10 +71,12 @@ class Stage:
     ) -> None:
         self.program, self.space = program, program.space
         self.situations = {name: situations[name] for name in program.situation}
+        if REPLICATE.data in situations and (program.sampled or program.policies):
+            self.situations[REPLICATE.data] = situations[REPLICATE.data]
         self.noise, self.context = noise, context
         self.shape = situation_shape(self.situations) if count is None else (1, count)
         self.count = self.shape[0] * self.shape[1]
-        draws = np.prod(noise.shape)
+        draws = math.prod(noise.shape)
         self.blur = max(0.01 / draws if draws > 1 else 1e-9, 1e-5 * bool(program.policies))
 
     def with_noise(self, noise: Noise) -> Stage:
@@ -84,7 +87,14 @@ class Stage:
     def subset(self, rows: Array) -> Stage:
         """The stage of some rows, which may repeat."""
         situations = pick(self.situations, rows, self.shape)
-        return Stage(self.program, situations, self.noise.rows(rows), self.context, len(rows))
+        noise = self.noise.rows(rows % self.shape[1])
+        return Stage(self.program, situations, noise, self.context, len(rows))
+
+    @property
+    def replicates(self) -> Array:
+        """Which of the replicates being solved together each row belongs to."""
+        own = self.situations.get(REPLICATE.data, 0)
+        return np.broadcast_to(own, self.shape).ravel().astype(np.intp)
 
     def sums(self, points: Array, noise: Noise | None = None) -> Sums:
         """Group sums of shape (C, n, G) for points (C, n or 1, width)."""

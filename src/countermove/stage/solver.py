@@ -9,10 +9,10 @@ from ..diagram.space import decode
 from ..model.errors import ModelError
 from ..model.graph import Array
 from ..simulate.clock import Clock
-from ..simulate.evaluate import Situations, situation_shape
+from ..simulate.evaluate import REPLICATE, Situations, situation_shape
 from ..simulate.noise import Noise, draw_noise
 from ..simulate.streams import Stream
-from . import monte_carlo
+from . import listing, monte_carlo
 from .aps import inner as aps
 from .aps.copies import SharedCopies
 from .memory import Memory, fingerprints
@@ -26,10 +26,18 @@ _CANDIDATES = 1 << 20
 
 
 class Solver:
-    """One replicate's solution of all later moves. Its noise is fixed by its stream."""
+    """A replicate's solution of all later moves. Its noise is fixed by its stream.
 
-    def __init__(self, plan: Plan, effort: Effort, stream: Stream, clock: Clock) -> None:
+    A `bundle` of several replicates is solved side by side, each on noise of its own.
+    """
+
+    def __init__(
+        self, plan: Plan, effort: Effort, stream: Stream, clock: Clock, bundle: int = 1
+    ) -> None:
         self.plan, self.effort, self.stream, self.clock = plan, effort, stream, clock
+        self.bundle = bundle
+        self.situations = {REPLICATE.data: np.arange(float(bundle))[None]} if bundle > 1 else {}
+        """Of her opening."""
         self.draws = 0
         self.rng = stream.at("search").generator()
         self._noise: dict[tuple[object, ...], Noise] = {}
@@ -83,11 +91,31 @@ class Solver:
             return Noise()
         if (key := (tag, draws, groups)) not in self._noise:
             rng, each = self.stream.at(*key).generator(), max(1, draws // groups)
-            self._noise[key] = draw_noise(program, rng, each, each, groups=groups)
+            self._noise[key] = self.draw(program, rng, each, each, groups)
         return self._noise[key]
+
+    def draw(
+        self, program: Program, rng: np.random.Generator, early: int, late: int, groups: int = 1
+    ) -> Noise:
+        """A new sample, with a row for each replicate."""
+        if self.bundle == 1:
+            return draw_noise(program, rng, early, late, groups=groups)
+        noise = draw_noise(program, rng, early, late, groups=self.bundle, independent=True)
+        return noise.each(lambda array: array.swapaxes(0, 1))
+
+    def _stage(
+        self, program: Program, situations: Situations, noise: Noise, count: int | None = None
+    ) -> Stage:
+        """A stage in which each situation meets the noise of its own replicate."""
+        if self.bundle > 1 and program.sampled:
+            noise = noise.rows(situations[REPLICATE.data][0].astype(np.intp))
+        return Stage(program, situations, noise, self, count)
 
     def solve(self, move: Move, situations: Situations) -> Array:
         """The best point in each situation, shape (n, width), counted row by row."""
+        if self.bundle > 1 and len(situations[REPLICATE.data]) > 1:
+            shape = situation_shape(situations)
+            situations = pick(situations, np.arange(shape[0] * shape[1]), shape)
         space = self.plan.diagram.programs[move].space
         candidates = space.count if self.plan.lists(space) else 2 * self.effort.scan * space.width
         room = max(1, int(_CANDIDATES // candidates))
@@ -126,7 +154,7 @@ class Solver:
 
         def favour(points: Array, rows: Array) -> Array:
             noise = self.noise(hers, (move, "ties"), self.effort.inner)
-            stakes = Stage(hers, pick(situations, rows, shape), noise, self, len(rows))(points)
+            stakes = self._stage(hers, pick(situations, rows, shape), noise, len(rows))(points)
             return -stakes if self.plan.weak_ties else stakes
 
         return break_ties(stage, found, own_rows, favour, self.rng)
@@ -134,17 +162,21 @@ class Solver:
     def _search(self, move: Move, program: Program, situations: Situations) -> tuple[Stage, Found]:
         effort = self.effort
         if self.plan.lists(program.space):
+            draws = effort.inner if program.early else effort.listed
+            if self.bundle > 1:
+                stage = self._stage(program, situations, self.noise(program, move, draws))
+                return stage, listing.try_all(stage)
             stage = Stage(program, situations, Noise(), self)
 
             def noise(turn: int, draws: int, groups: int) -> Noise:
                 return self.noise(program, (move, turn), draws, groups)
 
-            draws = effort.inner if program.early else effort.listed
             return stage, monte_carlo.solve_listed(stage, draws, noise)
-        stage = Stage(program, situations, self.noise(program, move, effort.inner), self)
+        stage = self._stage(program, situations, self.noise(program, move, effort.inner))
         if self.plan.method == "aps":
-            copies = self._copies.setdefault(move, SharedCopies(program, self.stream.at(move)))
-            return stage, aps.solve(stage, self.plan, effort, copies, self.rng)
+            if move not in self._copies:
+                self._copies[move] = SharedCopies(program, self.stream.at(move), self.bundle)
+            return stage, aps.solve(stage, self.plan, effort, self._copies[move], self.rng)
         return stage, monte_carlo.solve_searched(stage, effort, self.rng)
 
     def _nothing_allowed(self, stage: Stage, row: int) -> None:
@@ -153,7 +185,7 @@ class Solver:
         known = [
             f"{key} = {decode(stage.space.labels, value[0, 0])}"
             for key, value in pick(stage.situations, np.array([row]), stage.shape).items()
-            if key not in self.plan.diagram.judgments
+            if key not in self.plan.diagram.judgments and key != REPLICATE.data
         ]
         when = f" when {' and '.join(known)}" if known else ""
         raise ModelError(

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...diagram.program import Program
+from ...model.graph import Array
 from ...simulate.noise import Noise, dimensions, draw_noise
 from ...simulate.streams import Stream
 
@@ -43,8 +44,8 @@ class SharedCopies:
     shared noise in MC, which an earlier move's search relies on.
     """
 
-    def __init__(self, program: Program, stream: Stream) -> None:
-        self._program, self._stream = program, stream
+    def __init__(self, program: Program, stream: Stream, bundle: int = 1) -> None:
+        self._program, self._stream, self._bundle = program, stream, bundle
         self._drawn: dict[tuple[object, ...], Noise] = {}
 
     def batch(self, turn: object, count: int, draws: int) -> Noise:
@@ -57,16 +58,16 @@ class SharedCopies:
             self._drawn[key] = noise
         return noise
 
-    def source(self, draws: int, blocks: int) -> Source:
-        """For chains that come in `blocks` equal blocks, one chain a situation in each."""
-        turns = itertools.count()
+    def source(self, draws: int, blocks: int, replicates: Array) -> Source:
+        """For chains that come in `blocks` equal blocks, one chain a situation in each.
+
+        `replicates` says which of the bundle each situation belongs to.
+        """
+        turns, sets = itertools.count(), blocks * self._bundle
+        rows = (np.arange(blocks)[:, None] * self._bundle + replicates).ravel()
 
         def source(chains: int, count: int) -> Noise:
-            pool = self.batch(next(turns), blocks * count, draws)
-            return pool.each(
-                lambda array: np.repeat(
-                    array.reshape(blocks, count, *array.shape[2:]), chains // blocks, 0
-                )
-            )
+            pool = self.batch(next(turns), sets * count, draws)
+            return pool.each(lambda array: array.reshape(sets, count, *array.shape[2:])[rows])
 
         return source

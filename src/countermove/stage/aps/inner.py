@@ -102,7 +102,7 @@ def _sample(
     first = looked[starting_points(values, max(chains, effort.starts), ordered), 0]
 
     rows = np.tile(np.arange(count), chains)
-    source = copies.source(each, chains)
+    source = copies.source(each, chains, stage.replicates)
     target = Target(
         stage.subset(rows), pilot.reference[rows], pilot.depth[rows], source, pilot.mass[rows]
     )
