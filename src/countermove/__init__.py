@@ -7,6 +7,8 @@ from .api import analyse, robustness, solve, sweep
 from .formats import load, loads
 from .model.errors import ModelError
 from .model.game import Game
+from .python.describing import game
+from .python.paper import defend_attack
 from .solver.result import Analysis, Interrupted, Robustness, Solution, Sweep
 from .version import __version__
 
@@ -20,6 +22,8 @@ __all__ = [
     "Sweep",
     "__version__",
     "analyse",
+    "defend_attack",
+    "game",
     "load",
     "loads",
     "robustness",

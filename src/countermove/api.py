@@ -12,6 +12,7 @@ from .formats import override
 from .model.errors import ModelError
 from .model.game import Game
 from .model.views import Model
+from .python.functions import wrapper
 from .simulate.blas import one_blas_thread
 from .simulate.clock import Clock, OutOfTime
 from .simulate.runner import Runner, has_calls
@@ -67,7 +68,11 @@ def prepared(game: Game, keywords: Mapping[str, Any]) -> tuple[Model, Options]:
     keywords = dict(keywords)
     changes = keywords.pop("set", None)
     options = Options.of(keywords)
-    return Model(override(game, changes) if changes else game), options
+    if changes:
+        game = override(
+            game, changes, wrapper([*game.variables, *(d.name for d in game.decisions)])
+        )
+    return Model(game), options
 
 
 def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any]) -> R:
@@ -89,9 +94,8 @@ def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any
         runner = Runner(Clock(options.time_limit), pool, options.progress, store)
         stack.callback(runner.clock.stop)
         result = _driven(partial(driver, model, options, runner), model, options)
-    if store and store.warnings:
-        return replace(result, warnings=[*result.warnings, *store.warnings])
-    return result
+    warnings = [*model.warnings, *result.warnings, *(store.warnings if store else ())]
+    return result if warnings == result.warnings else replace(result, warnings=warnings)
 
 
 def _driven(run: Callable[[], R], model: Model, options: Options) -> R:

@@ -10,6 +10,8 @@ from functools import cache
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+import numpy as np
+
 PACKAGE = __name__.partition(".")[0] + "."
 
 
@@ -19,6 +21,9 @@ def qualified(thing: Any) -> str:
 
 def parts_of(thing: Any) -> tuple[str, list[Any]]:
     """A tag, and the things to look into next. Installed libraries count by name only."""
+    if thing is np.random.mtrand._rand:
+        # Every SciPy distribution holds it, and its state differs in every process.
+        return "the global generator", []
     if isinstance(thing, CodeType):
         arguments = thing.co_varnames[: thing.co_argcount + thing.co_kwonlyargcount]
         return "code", [thing.co_code, thing.co_consts, thing.co_names, arguments]

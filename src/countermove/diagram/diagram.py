@@ -75,7 +75,9 @@ class Diagram:
     @cached_property
     def _indexes(self) -> frozenset[str]:
         lookups = of_kind("index", [view.payoff for view in self.views])
-        keys = ordered([node.args[1] for node in lookups], lambda node: node.op == "draw")
+        calls = of_kind("call", [view.payoff for view in self.views])
+        roots = [node.args[1] for node in lookups] + [n for n in calls if n.data.looks_up]
+        keys = ordered(roots, lambda node: node.op == "draw")
         return frozenset(node.data for node in keys if node.op == "decision")
 
     @cached_property

@@ -10,6 +10,7 @@ from ..model.graph import Node, constant, ordered
 FINITE = frozenset({"bernoulli", "binomial", "categorical"})
 DISCRETE = FINITE | {"poisson"}
 _STEPWISE = frozenset({"lt", "le", "gt", "ge", "eq", "ne", "not", "floor", "ceil", "floordiv"})
+_MAY_BE_FINITE = frozenset({"policy", "anywhere", "call"})
 
 
 def entrywise(op: str, *args: Node | float, data: Any = None) -> Node:
@@ -39,7 +40,7 @@ def continuous(root: Node) -> bool:
     for node in ordered([root]):
         if node.op == "draw":
             reached = node.data.family not in DISCRETE
-        elif node.op in _STEPWISE or node.op in ("policy", "anywhere") and node.data.finite:
+        elif node.op in _STEPWISE or node.op in _MAY_BE_FINITE and node.data.finite:
             reached = False
         else:
             carriers = {"where": node.args[1:], "index": node.args[:1], "require": node.args[:1]}

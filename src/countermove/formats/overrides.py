@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from ..model.errors import ModelError, Source, suggestion
-from ..model.game import Definition, Formula, Game, Table
+from ..model.game import Code, Definition, Formula, Game, Key, Table
 from . import limits
 from .text import tidy
 from .tree import Item, parse
@@ -21,7 +21,11 @@ _YAML = re.compile(r'\[.*\]|\{.*\}|"[^"]*"', re.DOTALL)
 _INDEXED = re.compile(r"[\]}]\s*\[")
 
 
-def override(game: Game, changes: Mapping[str, Any]) -> Game:
+Wrap = Callable[[Any, Source], Code | None]
+"""Gives the definition for a function or a distribution, and None for anything else."""
+
+
+def override(game: Game, changes: Mapping[str, Any], wrap: Wrap | None = None) -> Game:
     """The game with some variables replaced.
 
     A value is text as in a model file, or a number, list, dict or NumPy array. A formula needs no
@@ -34,27 +38,36 @@ def override(game: Game, changes: Mapping[str, Any]) -> Game:
             if any(decision.name == name for decision in game.decisions):
                 raise ModelError(f"'{name}' is a decision; only a variable can be set.", source)
             raise ModelError(f"There is no variable '{name}'.{suggestion(name, variables)}", source)
-        variables[name] = _definition(value, source, 0)
+        variables[name] = definition_of(value, source, wrap)
         lines["variables", name] = source
     return replace(game, variables=variables, lines=lines)
 
 
-def _definition(value: Any, source: Source, depth: int) -> Definition:
+def definition_of(value: Any, source: Source, wrap: Wrap | None, depth: int = 0) -> Definition:
+    """A Python value as a definition."""
     if depth > limits.NESTING:
         raise ModelError(f"This is nested beyond the limit of {limits.NESTING} levels.", source)
-    if isinstance(value, Formula | Table):
+    if isinstance(value, Formula | Table | Code):
         return value
+    if wrap and type(value) is not float and (code := wrap(value, source)):
+        return code
     if isinstance(value, str):
         return _from_text(tidy(value).strip(), source)
     if hasattr(value, "items") and len(value):
         keys, entries = zip(*value.items(), strict=True)
-        keys = tuple(str(key) if isinstance(key, str) else _number(key, source) for key in keys)
-        return Table(keys, tuple(_definition(one, source, depth + 1) for one in entries), source)
+        rows = tuple(definition_of(one, source, wrap, depth + 1) for one in entries)
+        return Table(tuple(key_of(key, source) for key in keys), rows, source)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple | range) and value:
-        return Table(None, tuple(_definition(one, source, depth + 1) for one in value), source)
+        rows = tuple(definition_of(one, source, wrap, depth + 1) for one in value)
+        return Table(None, rows, source)
     return _number(value, source)
+
+
+def key_of(value: Any, source: Source) -> Key:
+    """A Python value as an option or a table's key."""
+    return str(value) if isinstance(value, str) else _number(value, source)
 
 
 def _number(value: Any, source: Source) -> float:

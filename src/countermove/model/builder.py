@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from .cancellation import cancelled_in
 from .errors import ModelError, Source
-from .game import Key
+from .game import Decision, Key
 from .graph import Array, Labels, Node, ordered
 from .limits import MAX_ENTRIES, MAX_OPERATIONS, MAX_TABLE_DEPTH, MAX_TOTAL_ENTRIES
 from .operations import PURE, Lookup, apply, explain
@@ -29,12 +30,20 @@ _NEUTRAL = {"add": (0, 0), "mul": (1, 1), "sub": (None, 0), "div": (None, 1), "p
 
 class Builder:
     """`source` is the formula being compiled, and `conditional` says whether the part being
-    compiled may go unused, so that a fault in it has to wait for run time."""
+    compiled may go unused, so that a fault in it has to wait for run time.
+
+    Python functions are tried out as they are compiled, on values made from the `decisions` and
+    from the `payoffs` that utilities' arguments stand for. `tried` keeps what is learned.
+    """
 
     def __init__(self, labels: Labels) -> None:
         self.labels = labels
         self.source = Source()
         self.conditional = False
+        self.decisions: dict[str, Decision] = {}
+        self.payoffs: dict[Node, Node] = {}
+        self.tried: dict[Hashable, Any] = {}
+        self.warnings: list[str] = []
         self._nodes: dict[Hashable, Node] = {}
         self._influences: dict[Node, int] = {}
         self._faults: dict[Node, tuple[Array, str]] = {}
@@ -77,18 +86,20 @@ class Builder:
         if self._entries > MAX_TOTAL_ENTRIES:
             raise self.error(f"the model's tables have over {MAX_TOTAL_ENTRIES:,} entries")
 
-    def constant(self, value: Any) -> Node:
+    def constant(self, value: Any, cancelled: Array | None = None) -> Node:
         array = np.asarray(value, dtype=float)
         content = array.tobytes()
         if array.ndim:
             self.check_shape(array.shape)
             self._keep(array)
             content = blake2b(content).digest()
-        key = (content, array.shape, self.source)
+        key = (content, array.shape, self.source, cancelled is None)
         node = self._nodes.get(key)
         if node is None:
             array.flags.writeable = False
-            node = self._nodes[key] = Node("constant", (), array.shape, array, self.source)
+            node = self._nodes[key] = Node(
+                "constant", (), array.shape, array, self.source, cancelled
+            )
         return node
 
     def node(
@@ -106,7 +117,7 @@ class Builder:
             values = [a.data if a.op == "constant" else self._faults[a][0] for a in args]
             result = apply(node, values)
             if np.isfinite(result).all() if shape else isfinite(result):
-                return self.constant(result)
+                return self.constant(result, cancelled_in(node, values, result))
             inherited = next((self._faults[a][1] for a in args if a in self._faults), None)
             fault = result, inherited or explain(node, values, self.labels)
             if not self.conditional:

@@ -15,18 +15,19 @@ from .distributions import distribution
 from .errors import ModelError, Source
 from .faults import absent
 from .fit import check_options, never_equal, never_found
-from .game import Definition, Formula, Table
+from .game import Code, Definition, Formula, Table
 from .graph import Array, Layer
 from .limits import MAX_NUMBER
 from .operations import locate
 from .parser import DISTRIBUTIONS, Expression, Term, parse
 from .tables import aligned, check_level, each, indexed, selected, table
+from .tokens import canonical
 from .values import Kind, Level, Regular, Uneven, Value, numeric
 
 
 def located(definition: Definition, owner: Source) -> Source:
     """The place of a definition or of an entry in it, under its owner's name."""
-    if isinstance(definition, Formula | Table) and definition.source.line is not None:
+    if isinstance(definition, Formula | Table | Code) and definition.source.line is not None:
         return Source(definition.source.file, definition.source.line, owner.name)
     return owner
 
@@ -53,16 +54,18 @@ class Compiler:
 
     def formulas(
         self, definition: Definition, source: Source, depth: int = 0
-    ) -> Iterator[tuple[Expression, Source]]:
-        """Each formula of a definition, parsed, and its place."""
+    ) -> Iterator[tuple[Expression | Code, Source]]:
+        """Each formula of a definition, parsed, or each Python object, and its place."""
         source = located(definition, source)
         if isinstance(definition, Formula):
             yield self.parse(definition, source), source
+        elif isinstance(definition, Code):
+            yield definition, source
         elif isinstance(definition, Table):
             self.builder.source = source
             self.builder.check_depth(depth + 1)
             for entry in definition.entries:
-                if isinstance(entry, Formula | Table):
+                if isinstance(entry, Formula | Table | Code):
                     yield from self.formulas(entry, source, depth + 1)
 
     def compile(
@@ -95,13 +98,16 @@ class Compiler:
         if isinstance(definition, Formula):
             self._key = key
             return self._term(self.parse(definition, source).term)
+        if isinstance(definition, Code):
+            parents = {name: self._names[canonical(name)] for name in definition.parents}
+            return definition.compiled(builder, parents, key, self._layer)
         if not isinstance(definition, Table):
             return self._numbers(definition, ())
         level, entries = definition.keys, definition.entries
         check_level(builder, level, len(entries))
         if level is not None:
             self._check_numbers([label for label in level if not isinstance(label, str)])
-        if not any(isinstance(entry, Formula | Table) for entry in entries):
+        if not any(isinstance(entry, Formula | Table | Code) for entry in entries):
             return self._numbers(entries, (level,))
         rows = [self._definition(entry, source, f"{key}[{i}]") for i, entry in enumerate(entries)]
         builder.source = source

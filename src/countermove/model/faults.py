@@ -41,6 +41,8 @@ def absent(key: float | str, keys: Sequence[float | str] | None, length: int) ->
 
 def cause(node: Node, args: Sequence[Array], labels: Labels) -> str:
     """See `operations.explain`."""
+    if node.op == "call":
+        return str(node.data.explain(args))
     if node.op == "index":
         length = node.args[0].shape[0]
         _, found = locate(node.data, length, args[1])

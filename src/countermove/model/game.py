@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from .errors import Source
+
+if TYPE_CHECKING:
+    from .builder import Builder
+    from .graph import Layer
+    from .values import Value
 
 Key = float | str
 """An option or a table's key: a number or a label."""
@@ -28,7 +35,21 @@ class Table:
     source: Source = Source()
 
 
-Definition = float | Formula | Table
+class Code(ABC):
+    """A Python object that stands where a formula could, and compiles itself."""
+
+    parents: tuple[str, ...]
+    random: bool
+    source: Source
+
+    @abstractmethod
+    def compiled(
+        self, builder: Builder, parents: Mapping[str, Value], key: str, layer: Layer
+    ) -> Value:
+        """Its value. `key` is unique to its place, and starts the keys of its draws."""
+
+
+Definition = float | Formula | Table | Code
 
 
 @dataclass(frozen=True)
@@ -43,7 +64,7 @@ class Decision:
     size: int | None = None
     budget: float | None = None
     sees: tuple[str, ...] = ()
-    allowed: Formula | None = None
+    allowed: Formula | Code | None = None
     unit: str | None = None
     source: Source = Source()
 
@@ -100,3 +121,8 @@ class Game:
                     break
                 known.append(decision.name)
         return tuple(dict.fromkeys(known))
+
+    def _repr_html_(self) -> str:
+        from ..report.display import game_html
+
+        return game_html(self)

@@ -13,6 +13,7 @@ Leaves and sources of variation:
 | `decision` | | name | the choice made; a solver puts an input or a policy in its place |
 | `seen` | value | name | the value; marks a variable that some decision sees |
 | `draw` | parameters | `Draw` | one independent draw an entry; see `FAMILIES` |
+| `call` | parents, then any noise | a `python.calls.Call` | what a user's function returns |
 
 Pure operations are in `operations.py`. Solvers add `input` and `policy` nodes.
 """
@@ -32,6 +33,7 @@ Array = NDArray[Any]
 
 FAMILIES = {
     "uniform": (),  # on [0, 1]
+    "seed": (),  # on [0, 1], for its digits alone, so it is never stratified
     "normal": (),  # mean 0, sd 1
     "exponential": (),  # mean 1
     "triangular": ("mode",),  # on [0, 1]
@@ -67,6 +69,8 @@ class Node:
     shape: tuple[int, ...] = ()
     data: Any = None
     source: Source = field(default_factory=Source)
+    cancelled: Array | None = None
+    """For a constant, the size of the terms that cancelled in it, which sets its rounding error."""
 
 
 def constant(value: Any) -> Node:

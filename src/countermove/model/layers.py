@@ -11,7 +11,7 @@ from .builder import CHANCE, Builder
 from .checks import place
 from .compiler import Compiler, located
 from .errors import ModelError, Source, suggestion
-from .game import Definition, Game, Table
+from .game import Code, Definition, Game, Table
 from .graph import Layer
 from .tables import alike, flattened, reordered
 from .tokens import canonical
@@ -63,7 +63,7 @@ class Resolver:
         self.game = game
         self.builder = builder
         self.compiler = Compiler(builder)
-        self.decisions = {decision.name: decision for decision in game.decisions}
+        self.decisions = builder.decisions = {d.name: d for d in game.decisions}
         self.bits = {name: CHANCE << position for position, name in enumerate(self.decisions, 1)}
         self._declared = {canonical(name): name for name in (*self.decisions, *game.variables)}
         self._seen = {name for d in game.decisions for name in d.sees if name in game.variables}
@@ -115,6 +115,9 @@ class Resolver:
         """A definition whose names are all known. Those in `given` are the caller's to supply."""
         uses: dict[str, None] = {}
         for expression, where in self.compiler.formulas(definition, source):
+            if isinstance(expression, Code):
+                uses |= dict.fromkeys(self._parents(expression, where, given))
+                continue
             for name in expression.names:
                 if name in given:
                     continue
@@ -127,6 +130,17 @@ class Resolver:
                         f"unknown name '{name}'.{self._hint(name, bare, given)}"
                     )
         return Entry(definition, located(definition, source), layer, key, tuple(uses))
+
+    def _parents(self, code: Code, source: Source, given: Collection[str]) -> list[str]:
+        names = [canonical(name) for name in code.parents if name not in given]
+        for name in names:
+            if name not in self._declared:
+                self.builder.source = source
+                hint = suggestion(name, [*self._declared, *given, "rng"])
+                raise self.builder.error(
+                    f"the function's parameter '{name}' is no decision or variable.{hint}"
+                )
+        return [self._declared[name] for name in names]
 
     def _hint(self, name: str, bare: bool, given: Collection[str]) -> str:
         quoting = f" A label needs quotes: '{name}', or \"'{name}'\" if it is the whole formula."

@@ -205,14 +205,15 @@ _SHAPED: dict[str, Callable[[Node, Sequence[Array]], Any]] = {
     "take": lambda node, args: args[0].take(node.data[1], axis=node.data[0]),
     "index": _index,
     "seen": lambda node, args: args[0],
+    "call": lambda node, args: node.data(args),
 }
 
 ENTRYWISE = frozenset({*_PLAIN, "require", "between", "clip"})
-PURE = frozenset({*_PLAIN, *_SHAPED})
+PURE = frozenset({*_PLAIN, *_SHAPED}) - {"call"}
 
 
 def apply(node: Node, args: Sequence[Array]) -> Array:
-    """The value of a pure node, given the values of its arguments."""
+    """The value of a pure node or a call, given the values of its arguments."""
     function = _PLAIN.get(node.op)
     if function is None:
         return _SHAPED[node.op](node, args)

@@ -21,7 +21,7 @@ from .values import Regular, Uneven, Value, describe, numeric
 class Model:
     """A game with all its views. Making one raises `ModelError` for any fault known before play.
 
-    `choices` has the `decision` node of each decision.
+    `choices` has the `decision` node of each decision, and `warnings` is about Python functions.
     """
 
     def __init__(self, game: Game) -> None:
@@ -37,6 +37,7 @@ class Model:
                 if scope not in self._views:
                     self._views[scope] = maker.his_view(scope)
         maker.resolver.compiler.raise_doubts()
+        self.warnings = list(dict.fromkeys(maker.builder.warnings))
 
     def view(self, agent: int, *, perturb: bool = False, uncertain: bool = False) -> View:
         """The view of agent 0 (her, whom no layer changes) or 1 (him, with these layers).
@@ -128,9 +129,11 @@ class _ViewMaker:
         for layer, within in layers.items():
             for name in resolver.layers[layer] if getattr(scope, layer) else ():
                 judgments[layer, name] = self._node(name, resolver.value(name, within))
+        payoff = self._number(resolver.evaluate(self.payoffs[agent], scope), "a payoff")
+        self.builder.payoffs[self.arguments[agent].node] = payoff
         return View(
             names=names,
-            payoff=self._number(resolver.evaluate(self.payoffs[agent], scope), "a payoff"),
+            payoff=payoff,
             argument=self.arguments[agent].node,
             utility=self._utility(agent, scope._replace(marked=False)),
             allowed={name: self._allowed(name, scope, names) for name in self.conditions},

@@ -40,6 +40,8 @@ def effort(node: Node) -> int:
     """The work for one batch element of a node, in simple passes over an array."""
     if node.op == "draw" and node.args:
         return math.prod(node.shape) * (12 * len(node.args) if node.data.family in GAMMAS else 3)
+    if node.op == "call":
+        return int(node.data.effort)
     if node.op == "dot":
         return 2 + max(math.prod(arg.shape) for arg in node.args) // 8
     return math.prod(node.shape) * {"pow": 12, "exp": 5, "log": 5}.get(node.op, 1)

@@ -81,6 +81,10 @@ def draw_noise(
     finished: set[Node] = set()
 
     def fill(draws: list[Node], batch: tuple[int, ...], skip: int, beside: int) -> Array | None:
+        for draw in draws:
+            if draw.data.family == "seed":
+                arrays[draw] = rng.random((*batch, *draw.shape))
+                finished.add(draw)
         if dimensions(draws) > 6:
             # Among many dimensions strata gain little, and NumPy's own samplers are quickest.
             for draw in filter(_plain_judgment, draws):

@@ -1,0 +1,128 @@
+"""A game from Python's dicts, with the keys of the model file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+from ..formats.overrides import definition_of, key_of
+from ..formats.reader import AGENT_KEYS, DECISION_KEYS, LAYERS
+from ..model.checks import check_structure
+from ..model.errors import ModelError, Source, suggestion
+from ..model.game import Agent, Code, Decision, Definition, Formula, Game
+from .functions import RNG, wrapper
+
+
+def game(
+    *,
+    decisions: Mapping[str, Mapping[str, Any]],
+    agents: Mapping[str, Mapping[str, Any]],
+    variables: Mapping[str, Any] | None = None,
+    title: str | None = None,
+) -> Game:
+    """A game with the keys of a model file.
+
+    Wherever a file has a formula, there may also be a SciPy distribution, or a function whose
+    parameters are named after decisions and variables, with `rng` for a NumPy generator.
+    """
+    decisions, agents = _named(decisions, "decisions"), _named(agents, "agents")
+    variables = _named(variables, "variables")
+    names = {*decisions, *variables}
+    if RNG in names:
+        raise ModelError(f"'{RNG}' is the name of a function's generator; choose another name.")
+    made = Game(
+        decisions=tuple(_decision(name, fields, names) for name, fields in decisions.items()),
+        variables=_definitions(variables, names),
+        agents=tuple(_agent(name, fields, names) for name, fields in agents.items()),
+        title=_text(title, "title"),
+    )
+    check_structure(made)
+    return made
+
+
+def _named(entries: Any, what: str) -> Mapping[str, Any]:
+    if entries is None:
+        return {}
+    if not isinstance(entries, Mapping) or not all(isinstance(name, str) for name in entries):
+        raise ModelError(f"'{what}' needs a dict whose keys are names, not {entries!r:.60}.")
+    return entries
+
+
+def _fields(given: Any, name: str, known: tuple[str, ...], owner: str) -> dict[str, Any]:
+    """The keys that have a value. The first of the `known` keys is required."""
+    fields = {key: value for key, value in _named(given, name).items() if value is not None}
+    for key in fields:
+        if key not in known:
+            hint = suggestion(key, known) or f" Its keys are {', '.join(known)}."
+            raise ModelError(f"'{key}' is not a key of the {owner} '{name}'.{hint}")
+    if known[0] not in fields:
+        raise ModelError(f"The {owner} '{name}' has no '{known[0]}'.")
+    return fields
+
+
+def _definition(value: Any, name: str, names: Collection[str], *leading: str) -> Definition:
+    return definition_of(value, Source(name=name), wrapper(names, leading))
+
+
+def _definitions(entries: Mapping[str, Any], names: Collection[str]) -> dict[str, Definition]:
+    return {name: _definition(value, name, names) for name, value in entries.items()}
+
+
+def _text(value: Any, name: str) -> str | None:
+    if value is not None and not isinstance(value, str):
+        raise ModelError(f"'{name}' needs text, not {value!r:.60}.")
+    return value
+
+
+def _number(value: Any, name: str) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise ModelError(f"'{name}' needs a finite number, not {value!r:.60}.")
+    return float(value)
+
+
+def _list(value: Any, name: str) -> list[Any]:
+    if isinstance(value, str | set | frozenset) or not isinstance(value, Iterable):
+        raise ModelError(f"'{name}' needs a list, not {value!r:.60}.")
+    return list(value)
+
+
+def _decision(name: str, given: Any, names: Collection[str]) -> Decision:
+    fields = _fields(given, name, DECISION_KEYS, "decision")
+    for key, value in fields.items():
+        path = f"{name}.{key}"
+        if key in ("agent", "unit"):
+            fields[key] = _text(value, path)
+        elif key == "options":
+            fields[key] = tuple(key_of(one, Source(name=path)) for one in _list(value, path))
+        elif key == "range":
+            if isinstance(value, range) or len(ends := _list(value, path)) != 2:
+                raise ModelError(
+                    f"'{path}' needs two numbers, (low, high). For a list use 'options'."
+                )
+            fields[key] = tuple(_number(end, path) for end in ends)
+        elif key == "sees":
+            seen = [value] if isinstance(value, str) else _list(value, path)
+            fields[key] = tuple(_text(one, path) for one in seen)
+        elif key == "allowed":
+            fields[key] = _definition(value, path, names)
+            if not isinstance(fields[key], Formula | Code):
+                raise ModelError(f"'{path}' needs a condition: a formula or a function.")
+        else:
+            number = _number(value, path)
+            fields[key] = int(number) if key == "size" and number.is_integer() else number
+    return Decision(name, source=Source(name=name), **fields)
+
+
+def _agent(name: str, given: Any, names: Collection[str]) -> Agent:
+    fields = _fields(given, name, AGENT_KEYS, "agent")
+    for key, value in fields.items():
+        path = f"{name}.{key}"
+        if key in LAYERS:
+            fields[key] = _definitions(_named(value, path), names)
+        elif key == "unit":
+            fields[key] = _text(value, path)
+        else:
+            fields[key] = _definition(value, path, names, *["payoff"] * (key == "utility"))
+    return Agent(name, source=Source(name=name), **fields)

@@ -1,0 +1,57 @@
+"""The value of a function: what it returns or, if that is a distribution, a draw from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..model.values import Regular, Value
+from . import laws
+from .compiling import Attempt, Site
+from .functions import RNG, Function, is_law
+
+
+@dataclass(frozen=True)
+class _Parameters:
+    """The parameters of the distribution that a function returns."""
+
+    function: Function
+    family: str
+
+    def __call__(self, **inputs: Any) -> list[Any]:
+        return laws.parameters_of(self.function.run(inputs, None), self.family)
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """A draw from the distribution that a function returns."""
+
+    function: Function
+
+    def __call__(self, rng: np.random.Generator, **inputs: Any) -> Any:
+        return laws.drawn(self.function.run(inputs, rng), rng)
+
+
+def function_value(function: Function, site: Site) -> Value:
+    attempt = Attempt(function, site)
+    results = attempt.results
+    if not any(map(is_law, results)):
+        return attempt.value()
+
+    def call(code: Callable[..., Any], where: Site, *more: str) -> Regular:
+        derived = replace(function, code=code, leading=(), named=(*where.parents, *more))
+        key = function, code, derived.named
+        return Attempt(site.builder.tried.setdefault(key, derived), where).value()
+
+    fixed = all(isinstance(p, Regular) and p.node.op == "constant" for p in site.parents.values())
+    families = {laws.family_of(result) for result in results}
+    family = families.pop() if len(families) == 1 else None
+    if family and not function.random:
+        stacked = call(_Parameters(function, family), site)
+        return laws.from_parameters(site, family, stacked, results, call)
+    if fixed and not function.random and (table := laws.finite_table(results[0])):
+        return laws.tabulated(site, *table)
+    return call(_Drawn(function), site, RNG)

@@ -1,0 +1,133 @@
+"""Users' functions and distributions as definitions of a game."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ..formats.overrides import Wrap
+from ..model.errors import ModelError, Source
+from ..model.game import Code
+
+if TYPE_CHECKING:
+    from ..model.builder import Builder
+    from ..model.graph import Layer
+    from ..model.values import Value
+
+RNG = "rng"
+
+
+@dataclass(frozen=True, eq=False)
+class Function(Code):
+    """`code` takes the values named in `leading` by position, and those in `named` by keyword.
+
+    A `replayed` function's draws are recorded, so it may have no other randomness.
+    """
+
+    code: Callable[..., Any]
+    leading: tuple[str, ...]
+    named: tuple[str, ...]
+    title: str
+    source: Source
+    replayed: bool = False
+
+    @property
+    def parents(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(name for name in (*self.leading, *self.named) if name != RNG)
+
+    @property
+    def random(self) -> bool:  # type: ignore[override]
+        return RNG in self.leading or RNG in self.named
+
+    def run(self, inputs: dict[str, Any], rng: object) -> Any:
+        inputs[RNG] = rng
+        if not self.named:
+            return self.code(*[inputs[name] for name in self.leading])
+        keywords = {name: inputs[name] for name in self.named}
+        return self.code(*[inputs[name] for name in self.leading], **keywords)
+
+    def compiled(
+        self, builder: Builder, parents: Mapping[str, Value], key: str, layer: Layer
+    ) -> Value:
+        from .compiling import Site
+        from .drawing import function_value
+
+        return function_value(self, Site(builder, parents, key, layer))
+
+
+def is_law(thing: object) -> bool:
+    """Whether this is a distribution of SciPy's, told without importing SciPy."""
+    from_scipy = any(kind.__module__.startswith("scipy.stats") for kind in type(thing).__mro__)
+    return from_scipy and (hasattr(thing, "rvs") or hasattr(thing, "icdf"))
+
+
+def wrapper(names: Collection[str], leading: Sequence[str] = ()) -> Wrap:
+    """Makes definitions of functions and distributions in a game that declares these names."""
+
+    def wrap(value: Any, source: Source) -> Code | None:
+        if is_law(value):
+            if callable(value) and not (hasattr(value, "xk") or hasattr(value, "_histogram")):
+                raise ModelError(
+                    f"'{source.name}' is a family of distributions. Call it with its parameters, "
+                    "as in stats.norm(0, 1).",
+                    source,
+                )
+            return Function(partial(_itself, value), (), (), "the distribution", source)
+        return function_of(value, source, names, leading) if callable(value) else None
+
+    return wrap
+
+
+def _itself(law: object) -> object:
+    return law
+
+
+def parameters_of(code: Callable[..., Any]) -> list[inspect.Parameter] | None:
+    """The parameters that have names, or None if Python cannot tell."""
+    try:
+        every = inspect.signature(getattr(code, "pyfunc", code)).parameters.values()
+    except (TypeError, ValueError):
+        return None
+    return [one for one in every if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
+
+
+def function_of(
+    code: Callable[..., Any], owner: Source, names: Collection[str], leading: Sequence[str] = ()
+) -> Function:
+    """A parameter with a default is left at it, unless the game has something of that name.
+
+    The first parameters take the `leading` values, whatever they are called, unless they are
+    called by those very names.
+    """
+    inner: Any = code
+    while isinstance(inner, partial) or hasattr(inner, "pyfunc"):
+        inner = inner.func if isinstance(inner, partial) else inner.pyfunc
+    inner = inspect.unwrap(inner)
+    name = getattr(inner, "__name__", type(inner).__name__)
+    written = getattr(inner, "__code__", None) or getattr(type(inner).__call__, "__code__", None)
+    source = Source(written.co_filename, written.co_firstlineno, owner.name) if written else owner
+    title = "the lambda" if name == "<lambda>" else f"the function {name}"
+    function = Function(code, tuple(leading), (), title, source)
+    parameters = parameters_of(code)
+    if parameters is None:
+        if leading:
+            return function
+        raise ModelError(
+            f"in '{owner.name}': the parameters of {name} have no names. Wrap it in a lambda.",
+            source,
+        )
+    if set(leading) <= {one.name for one in parameters}:
+        leading = ()
+    elif len([one for one in parameters if one.name != RNG]) < len(leading):
+        raise ModelError(f"in '{owner.name}': {title} must take ({', '.join(leading)}).", source)
+    bound = code.keywords if isinstance(code, partial) else {}
+    known = {*names, *function.leading, RNG} - set(bound)
+    rest = [p for p in parameters[len(leading) :] if p.default is p.empty or p.name in known]
+    return replace(
+        function,
+        leading=(*leading, *(one.name for one in rest if one.kind is one.POSITIONAL_ONLY)),
+        named=tuple(one.name for one in rest if one.kind is not one.POSITIONAL_ONLY),
+    )

@@ -1,0 +1,100 @@
+"""A random function, made by `factory(rng)`, held fixed for each adversary.
+
+What the factory draws is recorded as his judgment, which is a vector like any other. His function
+is made again wherever it is needed, by handing the factory those same draws.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .crossing import Unfit
+
+_METHODS = frozenset(name for name in dir(np.random.Generator) if not name.startswith("_"))
+_Layout = tuple[tuple[tuple[int, ...], str], ...]
+_VARIES = "must draw the same amount from rng every time, before it returns its function"
+
+
+class _Tapped(np.random.Generator):
+    """A generator whose every draw is `answer(method, args, keywords)`."""
+
+    def __init__(self, answer: Callable[..., Any]) -> None:
+        super().__init__(_UNUSED)
+        self._answer = answer
+
+    def __getattribute__(self, name: str) -> Any:
+        if name not in _METHODS:
+            return super().__getattribute__(name)
+        if name in ("bit_generator", "spawn", "shuffle", "bytes"):
+            raise Unfit(f"cannot use rng.{name} to draw a judgment")
+        if name == "choice":
+            # Positions are recorded, so that the options may be labels or functions.
+            return lambda a, *args, **keywords: (np.asarray(a) if np.ndim(a) else np.arange(a))[
+                self._answer(name, (len(a) if np.ndim(a) else a, *args), keywords)
+            ]
+        return lambda *args, **keywords: self._answer(name, args, keywords)
+
+
+_UNUSED = np.random.PCG64(0)
+
+
+def _recorded(factory: Callable[..., Any], rng: np.random.Generator) -> tuple[Any, list[Any]]:
+    draws: list[Any] = []
+
+    def answer(method: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        drawn = getattr(rng, method)(*args, **keywords)
+        draws.append(np.array(drawn))
+        return drawn
+
+    return factory(_Tapped(answer)), draws
+
+
+@dataclass(frozen=True)
+class Replay:
+    """`layout` has the shape and type of each of the factory's draws."""
+
+    factory: Callable[..., Any]
+    layout: _Layout
+
+    @classmethod
+    def of(cls, factory: Callable[..., Any]) -> tuple[Replay, Any]:
+        """The replay, and one of the functions that the factory makes."""
+        made, draws = _recorded(factory, np.random.default_rng(0))
+        if not callable(made):
+            raise Unfit(f"must return a function, not {made!r:.60}")
+        if not draws:
+            raise Unfit("must draw his judgment from rng before it returns its function")
+        return cls(factory, tuple((draw.shape, draw.dtype.str) for draw in draws)), made
+
+    def record(self, rng: np.random.Generator) -> Any:
+        """One adversary's draws, end to end along the last axis."""
+        _, draws = _recorded(self.factory, rng)
+        if len(draws) != len(self.layout):
+            raise Unfit(_VARIES)
+        flat = [
+            draw.reshape(*draw.shape[: draw.ndim - len(shape)], math.prod(shape))
+            for draw, (shape, _) in zip(draws, self.layout, strict=True)
+        ]
+        return np.concatenate(flat, -1)
+
+    def function(self, judgment: Any) -> Callable[..., Any]:
+        """The function of the adversary, or of each of a batch, with these draws."""
+        sizes = [math.prod(shape) for shape, _ in self.layout]
+        values = np.asanyarray(judgment)[..., None] if sum(sizes) == 1 else judgment
+        pending, start = [], 0
+        for size, (shape, kind) in zip(sizes, self.layout, strict=True):
+            part = values[..., start : start + size].reshape(values.shape[:-1] + shape)
+            pending.append(part.astype(kind)[()])
+            start += size
+
+        def answer(*_: object) -> Any:
+            if not pending:
+                raise Unfit(_VARIES)
+            return pending.pop(0)
+
+        return self.factory(_Tapped(answer))

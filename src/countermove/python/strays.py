@@ -1,0 +1,114 @@
+"""Randomness that a function takes from somewhere other than its `rng`."""
+
+from __future__ import annotations
+
+import functools
+import pickle
+import random
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_MOST_OBJECTS = 5000
+_LIBRARIES = frozenset({"numpy", "scipy", "pandas", "builtins", "typing", "logging", "threading"})
+_LOCK = threading.RLock()
+
+
+def reachable(function: object) -> list[Any]:
+    """The objects, constants and code that a function refers to, as far as a short search goes."""
+    met: dict[int, Any] = {}
+    pending = [function]
+    for thing in pending:
+        if id(thing) not in met and len(met) < _MOST_OBJECTS:
+            met[id(thing)] = thing
+            pending += _parts(thing)[:_MOST_OBJECTS]
+    return list(met.values())
+
+
+def _parts(thing: Any) -> list[Any]:
+    if isinstance(thing, FunctionType):
+        held = [thing.__code__, thing.__defaults__, thing.__kwdefaults__]
+        for cell in thing.__closure__ or ():
+            with suppress(ValueError):
+                held.append(cell.cell_contents)
+        if (thing.__module__ or "").partition(".")[0] in (*_LIBRARIES, "countermove"):
+            return held[1:]
+        used = [thing.__globals__.get(name) for name in _names(thing.__code__)]
+        return [*held, *used, thing.__annotations__.get("return")]
+    if isinstance(thing, CodeType):
+        return list(thing.co_consts)
+    if isinstance(thing, MethodType):
+        return [thing.__func__, thing.__self__]
+    if isinstance(thing, functools.partial):
+        return [thing.func, thing.args, thing.keywords]
+    if isinstance(thing, dict):
+        return [*thing, *thing.values()]
+    if isinstance(thing, list | tuple):
+        return list(thing)
+    if isinstance(thing, np.ndarray):
+        return thing.ravel()[:_MOST_OBJECTS].tolist() if thing.dtype.kind in "UO" else []
+    if isinstance(thing, ModuleType | type) or type(thing).__module__ in _LIBRARIES - {"typing"}:
+        return [getattr(thing, "__self__", None)]
+    methods = [member for member in vars(type(thing)).values() if isinstance(member, FunctionType)]
+    return [*getattr(thing, "__dict__", {}).values(), *methods]
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def names_in(things: list[Any]) -> set[str]:
+    """The global names and attributes that the code among these things mentions."""
+    return {name for thing in things if isinstance(thing, CodeType) for name in thing.co_names}
+
+
+def _state(generator: Any) -> bytes:
+    if isinstance(generator, np.random.Generator):
+        return pickle.dumps(generator.bit_generator.state)
+    legacy = isinstance(generator, np.random.RandomState)
+    return pickle.dumps(generator.get_state(legacy=False) if legacy else generator.getstate())
+
+
+def watch(things: list[Any]) -> Callable[[], set[str]]:
+    """Gives a function that tells which generators have moved: `numpy`, `random`, or its `own`."""
+    shared = {"numpy": np.random.mtrand._rand, "random": random.random.__self__}  # type: ignore[attr-defined]
+    kinds = np.random.Generator | np.random.RandomState | random.Random
+    watched = list(shared.items()) + [
+        ("own", thing)
+        for thing in things
+        if isinstance(thing, kinds) and not isinstance(thing, random.SystemRandom)
+        if thing not in shared.values()
+    ]
+    before = [_state(generator) for _, generator in watched]
+    return lambda: {
+        name for (name, one), state in zip(watched, before, strict=True) if _state(one) != state
+    }
+
+
+@contextmanager
+def borrowed(shared: tuple[str, ...]) -> Iterator[Callable[[int], None]]:
+    """Gives a function that seeds these global generators, which are put back afterwards."""
+
+    def seed(number: int) -> None:
+        if "numpy" in shared:
+            np.random.seed(number >> 32)
+        if "random" in shared:
+            random.seed(number)
+
+    if not shared:
+        yield seed
+        return
+    with _LOCK:
+        states = np.random.get_state(), random.getstate()
+        try:
+            yield seed
+        finally:
+            np.random.set_state(states[0])
+            random.setstate(states[1])

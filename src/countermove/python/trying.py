@@ -1,0 +1,197 @@
+"""Finding out, from a few calls, what a function returns and how it can safely be called."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..model.graph import Array
+from ..simulate.clock import OutOfTime
+from . import crossing, strays
+from .calls import Call
+from .lanes import Lanes
+
+MOST_STRATIFIED = 64
+"""A function's first draws, up to this many, come from the solver's stratified uniforms."""
+_ALONE = 10
+_FRESH_ENTROPY = frozenset({"default_rng", "RandomState", "Random", "SystemRandom", "urandom"})
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What a way of calling gave for single cases, by row."""
+
+    call: Call
+    results: dict[int, Any]
+    errors: dict[int, Exception]
+    moved: set[str]
+
+
+def _singly(call: Call, columns: list[Array], lanes: list[Lanes] | None = None) -> Trial:
+    """The first few cases, and more until one works."""
+    results: dict[int, Any] = {}
+    errors: dict[int, Exception] = {}
+    with strays.borrowed(call.shared) as seed:
+        moved = strays.watch(strays.reachable(call.function.code))
+        run = call.runner(columns, seed, [] if lanes is None else lanes)
+        for row in range(len(columns[0]) if call.varying else _ALONE if call.noise else 1):
+            if row >= _ALONE and results:
+                break
+            try:
+                results[row] = run(row)
+            except OutOfTime:
+                raise
+            except Exception as error:
+                errors[row] = error
+        return Trial(call, results, errors, moved())
+
+
+def first_trial(call: Call, columns: list[Array]) -> Trial:
+    """Single cases as scalars or, if the function needs arrays, as batches of one."""
+    trial = _singly(call, columns)
+    error = trial.errors.get(0)
+    for typed, wrapped in ((True, False), (False, True), (True, True)):
+        if trial.errors and (call.varying or not wrapped):
+            other = _singly(replace(call, typed=typed, wrapped=wrapped), columns)
+            trial = other if len(other.errors) < len(trial.errors) else trial
+            error = error if wrapped else other.errors.get(0)
+    if error is not None and not trial.results:
+        raise call.failure(error, columns, 0) from error
+    return trial
+
+
+def settled(trial: Trial, columns: list[Array]) -> tuple[Call, str | None]:
+    """The call to use, and a warning if it is slow or its noise cannot be held.
+
+    The last of `columns` is noise, whether or not the function needs any.
+    """
+    call = _described(trial, columns)
+    things = strays.reachable(call.function.code)
+    names = strays.names_in(things)
+    call = replace(call, looks_up=call.typed or not names.isdisjoint({"int", "astype", "take"}))
+    again = _singly(call, columns)
+    # Another thread may have used a global generator once, but hardly twice.
+    moved = trial.moved & again.moved
+    if shared := tuple(sorted(moved - {"own"})):
+        call = replace(call, shared=shared, noise=1)
+        trial, again = (_singly(call, _narrowed(call, columns)) for _ in range(2))
+    makes_its_own = not call.function.random and not names.isdisjoint(_FRESH_ENTROPY)
+    if "own" in moved or makes_its_own or not _same(call, trial, again):
+        return replace(call, repeatable=False, noise=1), (
+            "has randomness of its own, so it is called case by case, its noise is not shared "
+            "between choices, and the seed does not fix the result. Draw from a parameter `rng`."
+        )
+    if shared:
+        return call, (
+            "draws from a global generator, so it is called case by case on one thread, which is "
+            "slow. Draw from a parameter `rng`."
+        )
+    if not call.varying and not call.noise:
+        return call, None
+    for candidate in _batched(call, trial, columns):
+        return candidate, None
+    return call, (
+        "does not give on arrays what it gives on single values, so it is called case by case, "
+        "which is slow. Write it with NumPy's elementwise operations, such as np.exp and np.where."
+    )
+
+
+def _narrowed(call: Call, columns: list[Array]) -> list[Array]:
+    return [*columns[:-1], columns[-1][:, : call.noise]]
+
+
+def _arrays(call: Call, trial: Trial, columns: list[Array]) -> dict[int, Array]:
+    arrays: dict[int, Array] = {}
+    for row, result in trial.results.items():
+        try:
+            arrays[row] = array = call.entries(result)
+            crossing.encoded(array, dict.fromkeys(crossing.words_in(array), 0.0))
+            if (usual := next(iter(arrays.values())).shape) != array.shape:
+                raise crossing.Unfit(f"returned shape {array.shape}, but shape {usual} before")
+            if not array.size:
+                raise crossing.Unfit("returned no entries")
+        except (crossing.Unfit, TypeError) as error:
+            raise call.failure(error, columns, row) from None
+    return arrays
+
+
+def _described(trial: Trial, columns: list[Array]) -> Call:
+    """The call with the shape, the labels and the size of its results."""
+    call = replace(trial.call, keys=crossing.keys_of(next(iter(trial.results.values()))))
+    arrays = list(_arrays(call, trial, columns).values())
+    words = [word for array in arrays for word in crossing.words_in(array)]
+    if words:
+        # A rare label will not have come up, but is most likely written in the function.
+        words += [one for one in strays.reachable(call.function.code) if isinstance(one, str)]
+        words = sorted({word for word in words if len(word) < 200 and "<locals>" not in word})
+    codes = {word: call.labels.encode(word) for word in words}
+    values = np.array([crossing.encoded(array, codes) for array in arrays])
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    boolean = all(array.dtype.kind == "b" for array in arrays)
+    counts = all(array.dtype.kind in "iu" and array.ndim for array in arrays) or all(
+        isinstance(result, np.integer) for result in trial.results.values()
+    )
+    steps = crossing.is_whole(values) and np.ptp(values) > 0
+    return replace(
+        call,
+        shape=arrays[0].shape,
+        words=tuple(words),
+        boolean=boolean,
+        finite=bool(words or boolean or counts or steps),
+        scale=float(np.median(sizes)) if sizes.size and not words else 0.0,
+    )
+
+
+def _values(call: Call, trial: Trial) -> Array:
+    codes = {word: call.labels.encode(word) for word in call.labels}
+    return np.array([crossing.encoded(call.entries(one), codes) for one in trial.results.values()])
+
+
+def _same(call: Call, first: Trial, second: Trial) -> bool:
+    try:
+        alike = first.results.keys() == second.results.keys()
+        return alike and np.allclose(_values(call, first), _values(call, second), 1e-12, 0, True)
+    except (crossing.Unfit, ValueError):
+        return False
+
+
+def _batched(call: Call, trial: Trial, columns: list[Array]) -> Iterator[Call]:
+    """The ways of passing a batch that give for each case what it gives alone."""
+    tables = any(leaf.shape for leaf in call.varying)
+    for wrapped in dict.fromkeys([call.wrapped, call.wrapped or tables]):
+        way = replace(call, batched=True, wrapped=wrapped)
+        way = replace(way, noise=MOST_STRATIFIED) if call.noise else way
+        lanes: list[Lanes] = []
+        alone = _singly(way, columns, lanes) if call.noise or wrapped != call.wrapped else trial
+        if len(alone.errors) > len(trial.errors) or not alone.results:
+            continue
+        every = [leaf for parent in call.parents.values() for leaf in crossing.leaves(parent)]
+        shapes = [call.shape, *(leaf.shape for leaf in every), *(one.lengths for one in lanes)]
+        way = replace(
+            way,
+            shape=way.entries(next(iter(alone.results.values()))).shape,
+            lengths=frozenset(length for shape in shapes for length in shape) | {1},
+            draws=max((one.used for one in lanes), default=0),
+        )
+        for typed, cased in product(sorted({call.typed, True}), sorted({False, not wrapped})):
+            way = replace(way, typed=typed, cased=cased, looks_up=call.looks_up or typed)
+            if _confirmed(way, alone, columns):
+                yield replace(way, noise=min(way.noise, max(way.draws, 1)))
+
+
+def _confirmed(call: Call, alone: Trial, columns: list[Array]) -> bool:
+    try:
+        values = call.together(columns)
+        if not call.agree(values[list(alone.results)], _values(call, alone)):
+            return False
+        # Far more cases than were run alone are seen to ignore their neighbours and their place.
+        rows = np.arange(len(values))[::-2]
+        return call.agree(values[rows], call.together([column[rows] for column in columns]))
+    except OutOfTime:
+        raise
+    except Exception:
+        return False
