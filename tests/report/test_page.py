@@ -91,6 +91,17 @@ def test_sections_come_in_order(html):
     assert "How the simulation converged" in html("aps")
 
 
+def test_the_summary_tells_the_papers_story(html):
+    summary = html("protocols").partition("<h2>")[0]
+    assert "protocol = 9 is robust" in summary
+    assert "Ignoring the doubts would lead to protocol = 8" in summary
+
+
+def test_a_check_that_did_not_run_is_admitted(html):
+    assert "The robustness of this last choice was not checked." in html("pirates")
+    assert "was not checked" not in html("protocols")
+
+
 def test_labels_stay_text_in_figures(html):
     figures = "".join(re.findall("<svg.*?</svg>", html("hostile"), re.DOTALL))
     assert {"$\\frac{$", "$5 or $6", "_הגנה", "守りを固める"} <= set(Parts(figures).texts)

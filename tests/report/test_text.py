@@ -58,7 +58,7 @@ def test_every_result_reads_cleanly(result, name):
             ],
         ),
         ("oil", ["worth 22.5,", "2.5 less", "After test = yes", "diffuse no open yes"]),
-        ("pirates", ["The pirates' likeliest choice", "protection = none, worth 0."]),
+        ("pirates", ["The pirates' likeliest choice", "ours (", "protection = none, worth 0."]),
         ("mixed", ["row at random (top 50%, bottom 50%)", "best fixed choice is row = bottom"]),
         (
             "minimax",
@@ -77,6 +77,12 @@ def test_what_is_said(result, case, phrases):
 def test_undecided_comes_first_with_its_advice(result):
     first, second = str(result("undecided")).splitlines()[:2]
     assert first.startswith("Undecided") and "--time-limit" in second
+
+
+def test_a_sweep_gives_each_piece_of_advice_once(result):
+    advice = ["At loot = 0: Wait.", "At loot = 2: Wait.", "Time ran out: sorry."]
+    shown = said(result("sweep").to_dict() | {"status": "undecided", "advice": advice})
+    assert "At loot = 0 and 2: Wait. Time ran out: sorry." in shown
 
 
 def test_a_run_with_no_answer(result):
@@ -116,7 +122,12 @@ def test_check_describes_the_game(capsys):
     assert main(["check", "ddos"]) == 0
     shown = " ".join(capsys.readouterr().out.split())
     assert "40 choices, from 0 to 195 gbps" in shown
-    assert "Method exact does not apply" in shown and "on one core" in shown
+    assert "Method exact does not apply: 'traffic'" in shown and "on one core" in shown
+
+
+def test_check_gives_a_budget(capsys):
+    assert main(["check", "five-targets"]) == 0
+    assert "at most 30 in all" in capsys.readouterr().out
 
 
 def test_solving_imports_nothing_slow():

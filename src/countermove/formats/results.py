@@ -28,7 +28,7 @@ def dumps(data: Mapping[str, Any]) -> str:
 def load(path: str | os.PathLike[str]) -> dict[str, Any]:
     """A result's data, as `--output` saves it or as `--json` prints it, with no format number."""
     file = os.fspath(path)
-    text = decode(read_bytes(Path(file), RESULT_BYTES, Source()), file)
+    text = decode(read_bytes(Path(file), RESULT_BYTES, Source()), file).removeprefix("\ufeff")
     data, source = _parsed(unfenced(text).rstrip("\x1a"), file), Source(file)
     if not isinstance(data, dict):
         raise ModelError(f"This is not a Countermove result. {_REMEDY}", source)

@@ -6,11 +6,12 @@ from typing import Any
 
 from .reading import Data, Reading, spoken, with_unit
 from .tables import Table
-from .words import number, percent
+from .words import decimals, fixed, number, percent
 
 _ODDS = (2, *(10**power for power in range(1, 7)))
 _KINDS = {"decision": "decision", "chance": "chance", "formula": "computed", "payoff": "payoff"}
 _RUNGS = 4
+_DISTINCT_LOSSES = 20
 
 
 def nodes(model: Data) -> Table:
@@ -30,9 +31,18 @@ def nodes(model: Data) -> Table:
     )
 
 
+def loss_curves(read: Reading) -> list[tuple[str, Data]]:
+    """Each loss exceedance curve with its name, the recommendation's first."""
+    curves = sorted(read.solution["exceedance"], key=lambda own: own["decision"] != read.decision)
+    return [
+        (read.brief(own["decision"]) + " (chosen)" * (own["decision"] == read.decision), own)
+        for own in curves
+    ]
+
+
 def exceedance(read: Reading) -> Table:
     """The loss that each leading option reaches with a given chance."""
-    curves = read.solution["exceedance"]
+    names, curves = zip(*loss_curves(read), strict=True)
 
     # Rarer rows than any outcome drawn would promise more than the sample knows.
     rarest = min(min(curve["probability"]) for curve in curves)
@@ -41,11 +51,14 @@ def exceedance(read: Reading) -> Table:
     def reached(curve: Data, chance: float) -> str:
         pairs = zip(curve["loss"], curve["probability"], strict=True)
         often = [loss for loss, own in pairs if own >= chance * (1 - 1e-6)]
-        return number(read.settled((often or curve["loss"][:1])[-1]), 3)
+        loss = read.settled((often or curve["loss"][:1])[-1])
+        # A few distinct losses are the model's own numbers; many are a sample.
+        sampled = len(curve["loss"]) > _DISTINCT_LOSSES
+        return fixed(loss, decimals(loss or 0, 3), trim=True) if sampled else number(loss)
 
     return Table(
         f"The {with_unit('loss', read.unit)} reached or passed, by {read.heading(read.decision)}",
-        ["chance", *(read.label(curve["decision"]) for curve in curves)],
+        ["chance", *names],
         "<" + ">" * len(curves),
         [[f"1 in {n:,}", *(reached(curve, 1 / n) for curve in curves)] for n in odds],
     )

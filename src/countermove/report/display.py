@@ -17,10 +17,10 @@ def result_html(data: Data) -> str:
         items.append(tables.sweep(read))
     items += [tables.regret(read, check) for check in read.checks]
     items += [tables.assumptions(read), sentences.learning(read), sentences.chains(read.solution)]
-    items += [*(() if sentences.undecided(read) else sentences.advice(read)), sentences.run(read)]
-    return markup.fill(
-        "cell.html", title=read.title, summary=markup.summary(read), items=items, text=None
-    )
+    summary = markup.summary(read)
+    items += [line for line in sentences.advice(read) if line not in summary.caution]
+    items.append(sentences.run(read))
+    return markup.fill("cell.html", title=read.title, summary=summary, items=items, text=None)
 
 
 def game_html(game: Game) -> str:

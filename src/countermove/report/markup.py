@@ -9,11 +9,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from . import sentences, tables
 from .reading import Reading
-from .words import capital, plain
+from .words import listed, percent, plain
 
 _WORTH = (
     "“Worth” is the certainty equivalent: the sure amount that would be just as good as facing the "
-    "risk. A negative worth is a cost. Every figure rests on the assumptions of the model."
+    "risk. A negative worth is a cost. The “tolerance” is a difference too small to matter. Every "
+    "figure rests on the assumptions of the model."
 )
 
 
@@ -31,7 +32,7 @@ class Summary:
 def summary(read: Reading) -> Summary:
     """The answer, for a reader who goes no further."""
     undecided, advice = sentences.undecided(read), sentences.advice(read)
-    caution = [undecided, *advice] if undecided else []
+    caution = [undecided, *advice[:1]] if undecided else []
     if read.kind == "sweep":
         headline, *switches = sentences.switches(read)
         return Summary(caution, headline, " ".join(switches), note=_WORTH)
@@ -40,7 +41,7 @@ def summary(read: Reading) -> Summary:
         reason = f"In {reason} {sentences.minimax(read, read.data)}" if headline else reason
         return Summary(caution, f"{headline or 'No verdict was reached'}.", reason)
     facts = {
-        f"{capital(read.his)} response": sentences.response(read),
+        "The likely response": sentences.response(read),
         "What to do later": [_later(table) for table in tables.policies(read)],
         "What it is worth": [sentences.worth(read)],
         "The runner-up": [sentences.runner_up(read)],
@@ -62,7 +63,10 @@ def _later(policy: tables.Table) -> str:
     *seen, name = policy.headers
     if len(policy.rows) > 4 or len(seen) != 1:
         return f"Choose {name} by the table below."
-    cases = "; ".join(f"{choice} {seen[0]} {value}" for value, choice in policy.rows)
+    when: dict[str, list[str]] = {}
+    for value, choice in policy.rows:
+        when.setdefault(choice, []).append(value)
+    cases = "; ".join(f"{k} {seen[0]} {listed(v, last='or')}" for k, v in when.items())
     return f"For {name}, choose {cases}."
 
 
@@ -70,24 +74,32 @@ def _doubts(read: Reading) -> list[str]:
     """What the robustness checks found, or that there were none."""
     if read.alone:
         return []
-    if read.check:
-        own = [row for row in read.check["regret_by_decision"] if row["decision"] == read.decision]
-        return [sentences.verdict(read, read.check)] + [
-            f"For {read.choice(read.decision)} the largest regret is {read.amount(row['max_regret'])}, "
-            f"against {read.amount(read.check['max_regret'])}."
-            for row in own
-            if read.overruled
-        ]
-    if read.solution["analysis"] != "ara":
-        return [f"This choice was not tested against other assumptions about {read.him}."]
     failed = [
         f"Ignoring the doubts would lead to {read.choice(check['decision'])}, which could do "
         f"{read.amount(check['max_regret'])} worse than the best choice."
         for check in read.checks
         if check["robust"] is False and check["decision"] != read.decision
+        if check is not read.check
     ]
+    if read.check:
+        own = [row for row in read.check["regret_by_decision"] if row["decision"] == read.decision]
+        compared = [
+            f"For {read.choice(read.decision)} the largest regret is "
+            f"{read.amount(row['max_regret'])}, against {read.amount(read.check['max_regret'])}."
+            for row in own
+            if read.overruled
+        ]
+        return [sentences.verdict(read, read.check), *compared, *failed]
+    if read.solution["analysis"] != "ara":
+        return [f"This choice was not tested against other assumptions about {read.him}."]
     weighed = f"The stated doubts about {read.him} are allowed for; others were not tested."
-    return [weighed, *failed]
+    beaten = [
+        f"In {percent(check['share_over_threshold'])} of trials, each with one possible adversary, "
+        f"another choice did better, by up to {read.amount(check['max_regret'])}."
+        for check in read.checks
+        if check["robust"] is False and check["decision"] == read.decision
+    ]
+    return [weighed, *failed, *beaten]
 
 
 def listing(text: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from . import sentences
 from .reading import Data, Reading
 from .tables import Table
-from .words import capital, counted, listed, number, plain
+from .words import capital, counted, decimals, fixed, listed, number, plain
 
 _OPERATIONS_A_SECOND = 1e9
 
@@ -16,6 +16,8 @@ def _choices(read: Reading, move: Data) -> str:
     if own["range"]:
         low, high = (number(end, 12) for end in own["range"])
         span = f"{vector}from {low} to {high} {read.decision_unit(move['name'])}".rstrip()
+        if own.get("budget") is not None:
+            span += f", at most {number(own['budget'], 12)} in all"
         return f"continuous, {span}" if count is None else f"{number(float(count))} choices, {span}"
     return counted(count, "option")
 
@@ -26,6 +28,16 @@ def _duration(work: float | None) -> str:
         if seconds >= 2 * size:
             return f"about {number(seconds / size, 1)} {unit}"
     return "a second or less"
+
+
+def _method(name: str, own: Data) -> str:
+    if not own["applies"]:
+        reason = plain(own["reason"]).removeprefix(f"method {name} cannot solve this game: ")
+        return f"Method {name} does not apply: {reason.rstrip('.')}."
+    work = fixed(own["work"], decimals(own["work"] or 0, 1))
+    return (
+        f"Method {name} starts with about {work} operations, {_duration(own['work'])} on one core."
+    )
 
 
 def describe(read: Reading) -> list[str | Table]:
@@ -52,13 +64,7 @@ def describe(read: Reading) -> list[str | Table]:
         ]
         for move in data["moves"]
     ]
-    methods = [
-        f"Method {name} starts with about {own['work'] or 0:.0e} operations, "
-        f"{_duration(own['work'])} on one core."
-        if own["applies"]
-        else f"Method {name} does not apply ({plain(own['reason']).rstrip('.')})."
-        for name, own in data["methods"].items()
-    ]
+    methods = [_method(name, own) for name, own in data["methods"].items()]
     analysis = "" if read.alone else f"{sentences.ANALYSES[data['analysis']]} and "
     return [
         f"The model is valid. {against}.",

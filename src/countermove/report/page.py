@@ -12,8 +12,8 @@ def render(data: Data) -> str:
     """A result's JSON as a page."""
     read = Reading(data)
     summary = markup.summary(read)
-    # The summary of a solution has the warnings, and that of an undecided run has the advice.
-    notes = [] if summary.caution else sentences.advice(read)
+    # The summary of a solution has the warnings, and that of an undecided run has some advice.
+    notes = [line for line in sentences.advice(read) if line not in summary.caution]
     notes += [] if read.solution else [f"Warning: {plain(line)}" for line in data["warnings"]]
     return markup.fill(
         "page.html",

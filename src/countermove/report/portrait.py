@@ -40,6 +40,7 @@ def portrait(game: Game) -> dict[str, Any]:
                 "continuous": decision.options is None and decision.step is None,
                 "range": list(decision.range) if decision.range else None,
                 "size": decision.size,
+                "budget": decision.budget,
             }
             for decision in game.decisions
         ],

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from string import ascii_uppercase
 from typing import Any
 
 from .words import UNKNOWN, decimals, fixed, half_width, number, percent, places_for, plain
@@ -111,6 +112,8 @@ class Reading:
         if not values:
             return 0
         places = max(decimals(self.settled(values[0]) or values[-1], 4), 0)
+        error = half_width(self.chosen.get("certainty_equivalent_interval"))
+        places = max(places_for(values[0], error, places), 0)
         gap = values[0] - values[1] if len(values) > 1 else 0
         close = gap > 1e-9 * abs(values[0]) and not self.solution["precision"]
         return max(places, decimals(gap, 1)) if close else places
@@ -190,6 +193,18 @@ class Reading:
         return (
             ", ".join(self.bare(name, value) for name, value in decision.items()) or "best policy"
         )
+
+    def letter(self, decision: Data) -> str:
+        """A name for an option that is a vector, whose entries would not fit in a figure."""
+        tried = [one["decision"] for one in self.options] if self.vectors else []
+        if decision not in tried:
+            return ""
+        rounds, place = divmod(tried.index(decision), len(ascii_uppercase))
+        return ascii_uppercase[place] + str(rounds or "")
+
+    def brief(self, decision: Data) -> str:
+        """A choice in a figure: its `letter` if it has one, or else its `label`."""
+        return self.letter(decision) or self.label(decision)
 
     def heading(self, names: Sequence[str] | Data) -> str:
         """Decisions' names, with their units."""

@@ -41,10 +41,12 @@ Item = str | Table | Panel | Subheading
 
 def diagram_panel(model: Data) -> Panel:
     """The influence diagram, and how to read it."""
+    computed = any(node["kind"] == "formula" for node in model["nodes"])
     return Panel(
-        "Squares are decisions, circles are chance, double circles are computed from other parts, "
-        "and hexagons are payoffs. A solid arrow is an influence; a dashed one shows what is seen "
-        "before choosing. Fixed numbers are left out.",
+        "Squares are decisions, circles are chance, "
+        + "double circles are computed from other parts, " * computed
+        + "and hexagons are payoffs. A solid arrow is an influence; a dashed one shows what is "
+        "seen before choosing. Fixed numbers are left out.",
         drawing.diagram(model),
         details.nodes(model),
         folded=True,
@@ -105,23 +107,27 @@ class Sections:
     def _worth(self) -> Iterator[Item]:
         read = self.read
         table = tables.options(read, response=False)
+        if read.vectors:
+            amounts = details.entries(read, read.vectors[0])
+            yield self._panel("How the recommendation is spread.", values.allocation, amounts)
         if len(table.rows) < 2:
             return
         along = read.axis([row["decision"] for row in read.options]) and len(table.rows) > ROWS
         bars = " Bars, where wide enough to see, are 95% intervals for the computation's error."
+        bars *= len(table.headers) > 2
         if along and read.solution["precision"]:
             yield self._panel("Higher is better." + bars, values.profile, table)
             return
         some = (
             "Some of the choices tried. " if read.solution["precision"] else "The leading options. "
         )
-        lead = some * (len(table.rows) > ROWS) + "Further right is better."
+        lead = (
+            some * (len(table.rows) > ROWS)
+            + "Further right is better; the worth is beside each row."
+        )
         yield self._panel(lead + bars, values.worth, table, by_rows=True)
         if along:
             yield self._panel("All the options. Higher is better.", values.profile, None)
-        if read.vectors:
-            table = details.entries(read, read.vectors[0])
-            yield self._panel("How the recommendation is spread.", values.allocation, table)
 
     def _responses(self) -> Iterator[Item]:
         read = self.read
@@ -140,10 +146,13 @@ class Sections:
                 "Each curve gives the chance of losing at least the amount below it, with "
                 "everything in the payoff counted. Lower and further left is safer."
             )
-            if all(len(curve["loss"]) == 1 for curve in curves):
+            ends = [(curve["loss"][0], curve["loss"][-1]) for curve in curves]
+            if all(high - low <= 1e-4 * abs(high) for low, high in ends):
                 caption += " Here each option had the same outcome in every simulated case."
             elif min(min(curve["probability"]) for curve in curves) < 1e-3:
                 caption += " The rarest losses rest on few simulated cases."
+            if min(low for low, _ in ends) < 0:
+                caption += " A negative loss is a gain."
             if all(curve["decision"] != read.decision for curve in curves):
                 caption += " These are the best options on average; the recommendation is not one."
             yield self._panel(caption, risks.exceedance, details.exceedance(read))
@@ -154,8 +163,9 @@ class Sections:
             return
         yield (
             f"Each trial supposes that {read.him} might judge things differently, and solves the "
-            f"game again. Regret is what {read.her} would lose in that trial by keeping to a choice "
-            "instead of the trial's best. A choice is robust if no regret is over the threshold."
+            f"game again. Regret is what {read.her} would lose in that trial by keeping to a "
+            "choice instead of the trial's best. A choice is robust if no regret is over the "
+            "threshold."
         )
         for step in read.steps:
             if step["kind"] == "solution":
@@ -176,6 +186,8 @@ class Sections:
                 if len(table.rows) > 1:
                     draw = partial(risks.frequency, check=step)
                     yield self._panel("The best choice in the trials.", draw, table, by_rows=True)
+        if not read.check:
+            yield "The robustness of this last choice was not checked."
 
     def _assumptions(self) -> Iterator[Item]:
         read = self.read
@@ -185,6 +197,13 @@ class Sections:
                 f"How much of the variation in regret, and in {read.his} response, each assumption "
                 "explains by itself. Those with long bars are the ones to learn more about."
             )
+            if len({row["layer"] for row in read.assumptions}) > 1:
+                caption += (
+                    " Those marked “uncertain” were weighed in the recommendation, and those "
+                    "marked “perturb” were varied to test it."
+                )
+            if any(row["entry"] for row in read.assumptions):
+                caption += " Where an assumption is a table, its chief entry matters most."
             table = tables.assumptions(read)
             yield self._panel(caption, risks.assumptions, table, by_rows=True, row_height=27)
 
@@ -208,4 +227,5 @@ class Sections:
             )
         for name, entry in parts[:1]:
             draw = partial(chains.trace, name=name, entry=entry)
-            yield self._panel("The first few chains.", draw, details.diagnostics(read))
+            caption = "The first few chains. They should cover the same ground, and may coincide."
+            yield self._panel(caption, draw, details.diagnostics(read))

@@ -14,6 +14,7 @@ METHODS = {
 
 
 _ROUNDING_ERROR = 1e-12
+_NAMED = 5
 
 
 def undecided(read: Reading) -> str:
@@ -24,8 +25,19 @@ def undecided(read: Reading) -> str:
 
 
 def advice(read: Reading) -> list[str]:
-    """What would settle the run, or what to add to the model."""
-    return [plain(line) for line in read.data["advice"]]
+    """What would settle the run, or what to add to the model. A sweep says each thing once."""
+    lines = [plain(line) for line in read.data["advice"]]
+    if read.kind != "sweep":
+        return lines
+    lead = f"At {plain(read.data['variable'])} = "
+    places: dict[str, list[str]] = {}
+    for line in lines:
+        value, _, said = line.removeprefix(lead).partition(": ")
+        if line.startswith(lead):
+            places.setdefault(said, []).append(value)
+        else:
+            places[line] = []
+    return [f"{lead}{listed(at)}: {said}" if at else said for said, at in places.items()]
 
 
 def headline(read: Reading) -> str:
@@ -46,17 +58,37 @@ def reason(read: Reading) -> str:
         return ""
     if read.data["basis"] == "minimax_regret":
         return (
-            f"The choice that is best on average did badly under some assumptions about {read.him}. "
-            "This one has the smallest regret in the worst case (minimax regret)."
+            "The choice that is best on average did badly under some assumptions about "
+            f"{read.him}. This one has the smallest regret in the worst case (minimax regret)."
             if read.overruled
             else f"It is best on average. It is not best under all assumptions about {read.him}, "
             "but it has the smallest regret in the worst case (minimax regret)."
         )
+    if read.solution["status"] != "solved":
+        return "A longer run may find a better choice."
     if read.alone:
-        return "It has the highest expected utility."
+        return "It is best on average, allowing for the attitude to risk that the model states."
     if read.data["basis"] == "ara":
-        return f"It is best on average, allowing for the doubts about how {read.him} will judge things."
+        doubts = f"the doubts about how {read.him} will judge things"
+        return f"It is best on average, allowing for {doubts}."
     return f"It is best provided that the model describes {read.him} correctly."
+
+
+def _shares(read: Reading, name: str, ranked: list[Data]) -> list[str]:
+    """His choices with their chances. A short list is whole: the rare one may be what she fears."""
+    likely = [one for one in ranked if one["probability"] >= 5e-5] or ranked[:1]
+    shown = likely if len(likely) <= _NAMED else likely[:3]
+    parts = [f"{read.bare(name, o['value'])} ({percent(o['probability'])})" for o in shown]
+    rest = 1 - sum(one["probability"] for one in shown)
+    return parts + [f"other ({percent(rest)})"] * (rest >= 0.005)
+
+
+def _only_noise(read: Reading, name: str, own: Data) -> bool:
+    """Whether a known adversary's choice varies no more than the search for it would."""
+    span = read.decisions[name]["range"]
+    low, high = (own["quantiles"][end]["value"] for end in (0, -1))
+    known = (read.solution or read.data)["analysis"] == "complete"
+    return bool(known and span and high - low < 0.02 * (span[1] - span[0]))
 
 
 def forecast(read: Reading, name: str, own: Data) -> str:
@@ -65,14 +97,13 @@ def forecast(read: Reading, name: str, own: Data) -> str:
         ranked = likeliest(own)
         if ranked[0]["probability"] >= 1 - 1e-12:
             return read.bare(name, ranked[0]["value"])
-        shown = [one for one in ranked[:3] if one["probability"] >= 5e-5] or ranked[:1]
-        parts = [f"{read.bare(name, o['value'])} ({percent(o['probability'])})" for o in shown]
-        rest = 1 - sum(one["probability"] for one in shown)
-        return ", ".join(parts + [f"other ({percent(rest)})"] * (rest >= 0.005))
+        return ", ".join(_shares(read, name, ranked))
     mean = read.bare(name, own["mean"])
     low, high = (read.bare(name, own["quantiles"][end]["value"]) for end in (0, -1))
     if low == high or isinstance(own["mean"], list):
         return mean if low == high == mean else f"{mean} on average"
+    if _only_noise(read, name, own):
+        return mean
     return f"{mean} on average (90% from {low} to {high})"
 
 
@@ -91,10 +122,8 @@ def response(read: Reading) -> list[str]:
             line = f"{capital(read.his)} likeliest choice is {read.choice({name: first['value']})}"
         if rest:
             line += f" (probability {percent(first['probability'])})"
-            if rest[0]["probability"] >= 5e-5:
-                line += f"; {'otherwise' if len(rest) == 1 else 'next likeliest is'} "
-                line += read.value(name, rest[0]["value"])
-                line += f" ({percent(rest[0]['probability'])})"
+            if others := _shares(read, name, [first, *rest])[1:]:
+                line += f"; otherwise {listed(others, last='or')}"
         lines.append(line + ".")
     return lines
 
@@ -143,6 +172,8 @@ def sureness(read: Reading) -> list[str]:
             f"Allowing for the error of the computation, {subject} falls short of the best by at "
             f"most {read.amount(loss, 2)}"
         )
+    elif solution["method"] == "exact" and not solution["attackers"]:
+        lines.append(f"The sums are exact, and nothing tried beats {subject}")
     else:
         lines.append(f"Within the error of the computation, nothing tried beats {subject}")
     lines[0] += " on average" * read.overruled + f" (tolerance {allowed})."
@@ -157,10 +188,15 @@ def sureness(read: Reading) -> list[str]:
         elif precision := solution["precision"].get(name):
             near = f"{number(precision, 2)} {read.decision_unit(name)}".rstrip()
             lines.append(f"The best {spoken(name)} was found to within {near}.")
-    if (regret := solution["response_regret"] or 0) > _ROUNDING_ERROR:
-        gain = f"{number(regret, 2)} {read.his_unit}".rstrip()
-        lines.append(f"A stronger search improved {read.his} response by {gain} of his payoff.")
     return lines
+
+
+def audit(read: Reading) -> str:
+    """What a second, stronger search for his response found."""
+    if (regret := read.solution.get("response_regret") or 0) <= _ROUNDING_ERROR:
+        return ""
+    gain = f"{number(regret, 2)} {read.his_unit}".rstrip()
+    return f"As a check, a stronger search improved {read.his} payoff by {gain}."
 
 
 def verdict(read: Reading, check: Data) -> str:
@@ -252,7 +288,7 @@ def run(read: Reading) -> str:
     if "method" in own:
         parts.append(f"Method: {method(own)}.")
     spent = f"{counted(data['draws'], 'draw')} in {number(data['seconds'], 2)} s"
-    return " ".join([*parts, f"Seed {data['seed']}; {spent}."])
+    return " ".join(filter(None, [*parts, audit(read)])) + f"\nSeed {data['seed']}; {spent}."
 
 
 def switches(read: Reading) -> list[str]:

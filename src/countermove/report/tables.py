@@ -90,6 +90,10 @@ def _merit(read: Reading, rows: Sequence[Data]) -> list[float] | None:
     return [0 if k in best else -abs(k - own) for k in range(len(rows))]
 
 
+def _lettered(read: Reading, decision: Data) -> str:
+    return f"{read.letter(decision)} {read.label(decision)}".lstrip()
+
+
 def options(read: Reading, *, worth: bool = True, response: bool = True) -> Table:
     """Each option with what it is worth, or his response to it, or both."""
     rows = read.options if read.decision else []
@@ -100,7 +104,7 @@ def options(read: Reading, *, worth: bool = True, response: bool = True) -> Tabl
         [read.heading(read.decision), *headers, *(read.heading([name]) for name in his)],
         "<" + ">" * len(headers) + "<" * len(his),
         [
-            [read.label(row["decision"]), *own, *_forecasts(read, row, his)]
+            [_lettered(read, row["decision"]), *own, *_forecasts(read, row, his)]
             for row, own in zip(rows, cells, strict=True)
         ],
         _position(rows, read.decision),
@@ -141,7 +145,7 @@ def policies(read: Reading) -> list[Table]:
 
 def regret(read: Reading, check: Data) -> Table:
     """The figures of one robustness check."""
-    rows = [["threshold", read.amount(check["threshold"])]]
+    rows = []
     if check["robust"] is not None:
         low, high = map(percent, check["share_over_threshold_interval"])
         paper = check["paper_regret"]
@@ -149,6 +153,7 @@ def regret(read: Reading, check: Data) -> Table:
             "" if paper.get("relative") is None else f" ({number(100 * paper['relative'], 3)}%)"
         )
         rows += [
+            ["threshold", read.amount(check["threshold"])],
             ["largest regret", read.amount(check["max_regret"])],
             ["mean regret", read.amount(check["mean_regret"])],
             ["95th percentile", read.amount(check["regret_95"])],
@@ -195,15 +200,22 @@ def assumption_name(read: Reading, row: Data) -> str:
     return plain(row["name"] + (f" ({row['layer']})" if len(layers) > 1 else ""))
 
 
+def _explained(share: float | None) -> str:
+    """A share of variance, which is never known better than to a percent."""
+    if not share:
+        return "none seen"
+    return "under 1%" if share < 0.005 else f"{share:.0%}"
+
+
 def assumptions(read: Reading) -> Table:
     """The judgments of his that matter, with the share of variance that each explains."""
     entries = any(row["entry"] for row in read.assumptions)
     return Table(
         "The share of variation that each assumption explains",
-        ["assumption", "in regret", "in response", *["mostly at"] * entries],
+        ["assumption", "in regret", "in response", *["chief entry"] * entries],
         "<>>" + "<" * entries,
         [
-            [assumption_name(read, row), percent(row["regret"]), percent(row["response"])]
+            [assumption_name(read, row), _explained(row["regret"]), _explained(row["response"])]
             + ["".join(f"[{read.bare('', key)}]" for key in row["entry"] or ())] * entries
             for row in read.assumptions
         ],
@@ -219,7 +231,7 @@ def sweep(read: Reading, *, worth: bool = True, response: bool = True) -> Table:
     headers, cells = _worth_columns(read, rows, most) if worth else ([], [[]] * len(rows))
     names: Data = next((row["decision"] for row in rows if row["decision"]), {})
     return Table(
-        "The best choice at each value",
+        "The best choice at each value" if response else "What the best choice is worth",
         [
             plain(read.data["variable"]),
             read.heading(names),

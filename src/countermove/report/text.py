@@ -12,7 +12,7 @@ from .words import shortened, width
 
 _WIDTH = 96
 _ROWS = 12
-_CELL = 56
+_CELL = 72
 
 _Block = str | Table
 

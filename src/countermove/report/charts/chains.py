@@ -21,21 +21,35 @@ def _label(read: Reading, name: str, entry: int) -> str:
 
 def marginal(read: Reading, ax: Axes, name: str, entry: int = 0) -> None:
     """The sample gathers at the best choice as the power rises."""
-    rungs, lines = details.rungs(read), []
+    rungs = details.rungs(read)
     colours = colormaps["viridis"](np.linspace(0.85, 0, len(rungs) + 1)[1:])
-    finite = "distribution" in rungs[-1]["decisions"][name]
-    values, chances = details.sampled_options(read, name) if finite else ([], [])
+    if "distribution" in rungs[-1]["decisions"][name]:
+        _options(read, ax, name, colours)
+        return
+    # One row a power: laid over one another, the histograms cannot be told apart.
+    for row, (rung, colour) in enumerate(zip(rungs, colours, strict=True)):
+        own = rung["decisions"][name]["histograms"][entry]
+        heights = np.nan_to_num(np.array(own["probabilities"], float))
+        ax.stairs(
+            row - 0.85 * heights / heights.max(),
+            own["edges"],
+            baseline=row,
+            fill=True,
+            color=colour,
+        )
+    ax.set_yticks(range(len(rungs)), [number(rung["power"]) for rung in rungs])
+    ax.set_ylim(len(rungs) - 0.9, -1)
+    style.numeric(ax.xaxis)
+    style.finish(ax, _label(read, name, entry), "power")
+
+
+def _options(read: Reading, ax: Axes, name: str, colours: np.ndarray) -> None:
+    values, chances = details.sampled_options(read, name)
     numeric = all(isinstance(value, int | float) for value in values)
-    for position, (rung, colour) in enumerate(zip(rungs, colours, strict=True)):
-        dashes = style.DASHES[(len(rungs) - 1 - position) % len(style.DASHES)]
-        if finite:
-            places = values if numeric else range(len(values))
-            lines += ax.plot(places, chances[position], marker=".", color=colour, linestyle=dashes)
-        else:
-            own = rung["decisions"][name]["histograms"][entry]
-            heights = np.array(own["probabilities"], float)
-            heights /= np.nanmax(heights)
-            lines += ax.step(own["edges"], [heights[0], *heights], color=colour, linestyle=dashes)
+    places, lines = values if numeric else range(len(values)), []
+    for position, (own, colour) in enumerate(zip(chances, colours, strict=True)):
+        dashes = style.DASHES[(len(chances) - 1 - position) % len(style.DASHES)]
+        lines += ax.plot(places, own, marker=".", color=colour, linestyle=dashes)
     if numeric:
         style.numeric(ax.xaxis)
     else:
@@ -44,10 +58,8 @@ def marginal(read: Reading, ax: Axes, name: str, entry: int = 0) -> None:
         ax.set_xticks(range(0, len(values), every), labels, rotation=30, ha="right")
     ax.set_ylim(bottom=0)
     style.shares(ax.yaxis)
-    style.legend(ax, lines, [number(rung["power"]) for rung in rungs], "power")
-    style.finish(
-        ax, _label(read, name, entry), "share of the sample" if finite else "density, of its peak"
-    )
+    style.legend(ax, lines, [number(rung["power"]) for rung in details.rungs(read)], "power")
+    style.finish(ax, read.heading([name]), "share of the sample")
 
 
 def trace(read: Reading, ax: Axes, name: str, entry: int = 0) -> None:

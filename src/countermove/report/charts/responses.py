@@ -34,9 +34,10 @@ def response(read: Reading, ax: Axes, name: str) -> None:
         return
     labels = [read.label({})]
     if read.decision:
-        forecasts = [forecasts[k] for k in table.kept(style.ROWS)]
+        kept = table.kept(style.ROWS)
+        forecasts = [forecasts[k] for k in kept]
+        labels = [read.brief(rows[k]["decision"]) for k in kept]
         table = table.cut(style.ROWS)
-        labels = [row[0] for row in table.rows]
     if few:
         leading = {label for label, _ in chances.most_common(len(style.PALETTE))}
         order = [label for label in common if label in leading]
@@ -83,7 +84,10 @@ def _along(read: Reading, ax: Axes, name: str, axis: str, forecasts: Sequence[Da
     band = ax.fill_between(places, low, high, color=style.HIS, alpha=0.25, linewidth=0)
     (line,) = ax.plot(places, mean, ".-", color=style.HIS)
     chosen = ax.axvline(read.decision[axis], color=style.HERS, linestyle="--", linewidth=1)
-    style.legend(ax, [line, band, chosen], ["mean", "90%", "chosen"])
+    if (high - low).max() > 0.02 * np.ptp(mean):
+        style.legend(ax, [line, band, chosen], ["mean", "90% range", "chosen"])
+    else:
+        style.legend(ax, [line, chosen], ["response", "chosen"])
     style.numeric(ax.xaxis)
     style.numeric(ax.yaxis)
     style.finish(ax, read.heading([axis]), read.heading([name]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
-from .. import tables
+from .. import details, tables
 from ..reading import Data, Reading, with_unit
 from . import style
 
@@ -14,7 +14,8 @@ _RAREST = 1e-6
 
 def exceedance(read: Reading, ax: Axes) -> None:
     """The chance of a loss at least so large, for the leading options."""
-    curves, lines, labels = read.solution["exceedance"], [], []
+    labels, curves = zip(*details.loss_curves(read), strict=True)
+    lines = []
     losses = np.concatenate([np.array(curve["loss"], float) for curve in curves])
     rarest = max(min(min(curve["probability"]) for curve in curves), _RAREST)
     for position, curve in enumerate(curves):
@@ -27,7 +28,6 @@ def exceedance(read: Reading, ax: Axes) -> None:
             linestyle=style.DASHES[position % len(style.DASHES)],
             linewidth=2.6 if chosen else 1.6,
         )
-        labels.append(read.label(curve["decision"]) + " (chosen)" * chosen)
     label, chance = with_unit("loss", read.unit), "chance of this loss or more"
     least = losses[losses > 0].min(initial=np.inf)
     if np.nanmin(losses) > 0 and np.nanmax(losses) > 20 * least:
@@ -78,9 +78,10 @@ def regret(read: Reading, ax: Axes, check: Data) -> None:
         # The first bin would straddle the line, and trials with no regret would seem to be over it.
         edges = [threshold - edges[1], threshold, *edges[1:]]
         shares = [within, max(shares[0] - within, 0), *shares[1:]]
-    ax.stairs(shares, edges, fill=True, color=style.GREY)
-    line = ax.axvline(check["threshold"], color=style.ALERT, linestyle="--")
-    style.legend(ax, [line], [f"threshold, {read.amount(check['threshold'])}"])
+    colours = [style.HERS if high <= threshold else style.GREY for high in edges[1:]]
+    bars = ax.bar(edges[:-1], shares, np.diff(edges), align="edge", color=colours)
+    line = ax.axvline(threshold, color=style.ALERT, linestyle="--")
+    style.legend(ax, [line, bars[0]], [f"threshold, {read.amount(threshold)}", "within it"])
     style.numeric(ax.xaxis, 4)
     style.shares(ax.yaxis)
     style.finish(ax, with_unit("regret", read.unit), "share of trials")

@@ -21,39 +21,46 @@ def _errors(rows: Sequence[Data]) -> tuple[np.ndarray, np.ndarray]:
     return values, np.where(errors > 1e-9 * np.abs(values), errors, 0)
 
 
-def _on_scale(values: np.ndarray) -> np.ndarray:
-    """Which values can share an axis without the worst hiding the gaps between the best."""
+def _hidden_gap(values: np.ndarray) -> float:
+    """The gap between the best two, if the worst would hide it on a plain axis; otherwise 0."""
     gaps = values.max() - values
-    steps = np.unique(gaps[gaps > 1e-9 * np.abs(values)])
-    for position, (near, far) in enumerate(zip(steps, steps[1:], strict=False)):
-        if far > near * (8 if position > 1 else 40):
-            return gaps <= near
-    return np.ones(len(values), bool)
+    gaps = gaps[gaps > 1e-9 * np.abs(values)]
+    return float(gaps.min()) if len(gaps) and gaps.max() > 40 * gaps.min() else 0.0
+
+
+def _shortfall_axis(ax: Axes, least: float, most: float) -> None:
+    """A log axis that runs down to 0 on the right, so that further right is still better."""
+    linear = 10 ** np.floor(np.log10(max(least, 1e-9 * most)))
+    decades = np.arange(np.floor(np.log10(most / linear)) + 1)
+    ax.set_xscale("symlog", linthresh=linear)
+    ax.set_xlim(2.5 * most, -0.5 * linear)
+    ax.set_xticks([0, *linear * 10 ** decades[:: -(1 + len(decades) // 4)]])
+    ax.set_xticks([], minor=True)
+    ax.xaxis.set_major_formatter(style.short_number)
 
 
 def worth(read: Reading, ax: Axes) -> None:
-    """The leading options, one to a row. One far behind is an arrow at the edge."""
+    """The leading options, one to a row. If some are far behind, the axis is the shortfall."""
     table = tables.options(read, response=False)
     rows = [read.options[k] for k in table.kept(style.ROWS)]
     table = table.cut(style.ROWS)
     values, errors = _errors(rows)
-    near = _on_scale(values)
+    labels = [read.brief(row["decision"]) for row in rows]
+    if gap := _hidden_gap(values):
+        values, errors = values.max() - values, errors[::-1]
     for row in range(len(rows)):
-        colour = style.HERS if row == table.marked else style.GREY
-        if near[row]:
-            marker = "D" if row == table.marked else "o"
-            ax.errorbar(
-                values[row], row, xerr=errors[:, [row]], fmt=marker, color=colour, capsize=3
-            )
-        else:
-            edge = ax.get_yaxis_transform()
-            ax.plot(0.025, row, "<", color=style.ALERT, transform=edge)
-            ax.text(0.07, row, "off the scale", va="center", size="small", transform=edge)
-    ax.margins(x=0.12)
-    style.name_rows(ax, [row[0] for row in table.rows], table.marked)
+        marker, colour = ("D", style.HERS) if row == table.marked else ("o", style.GREY)
+        ax.errorbar(values[row], row, xerr=errors[:, [row]], fmt=marker, color=colour, capsize=3)
+    if gap:
+        _shortfall_axis(ax, gap, values.max())
+        measure = with_unit("behind the best", read.unit) + ", log scale"
+    else:
+        ax.margins(x=0.12)
+        style.numeric(ax.xaxis, 4 if max(map(len, labels)) < 12 else 3)
+        measure = with_unit("worth", read.unit)
+    style.name_rows(ax, labels, table.marked)
     style.beside_rows(ax, [row[1] for row in table.rows], table.marked)
-    style.numeric(ax.xaxis, 4 if max(len(row[0]) for row in table.rows) < 12 else 3)
-    style.finish(ax, with_unit("worth", read.unit), table.headers[0], "both")
+    style.finish(ax, measure, table.headers[0], "both")
 
 
 def profile(read: Reading, ax: Axes) -> None:
