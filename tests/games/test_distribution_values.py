@@ -49,9 +49,9 @@ LAWS = {
 
 def check(text, payoff, truths, **variables):
     game = model({"d": she(1, 2, 3)}, payoff, x=text, **variables)
-    result = solved(game, method="mc", tolerance=0.01 * (max(map(abs, truths)) or 1))
+    result = solved(game, method="mc", tolerance=0.05 * (max(map(abs, truths)) or 1))
     for entry, truth in zip(result.alternatives, truths, strict=True):
-        bound = 5 * entry["standard_error"] + 1e-7 * abs(truth) + 1e-12
+        bound = 5 * entry["standard_error"] + 1e-8 * abs(truth) + 1e-12
         assert abs(entry["expected_utility"] - truth) <= bound, (entry, truth)
 
 

@@ -70,7 +70,7 @@ def test_a_follower_indifferent_to_everything(method, ties, value):
 
 def test_his_nearly_flat_top_is_no_tie(method):
     game = leader_follower("y - (x - 0.3) ** 2", "1 - (y - 0.5) ** 4")
-    assert_value(solved(game, method=method), 0.5, slack=0.005)
+    assert_value(solved(game, method=method, tolerance=0.002), 0.5, slack=0.005)
 
 
 @pytest.mark.parametrize("noise", ["0", "normal(0, 1)", "x * normal(0, 1)"])

@@ -64,7 +64,8 @@ def test_units_and_affine_changes_in_a_continuous_game(change, method):
     money = change.get("money", 1)
     result = solved(supply_chain(**change), method=method, precision=0.2 * money)
     assert result.decision["price"] / money == pytest.approx(6, abs=0.2)
-    assert result.certainty_equivalent / money == pytest.approx(160, abs=2)
+    low, high = result.certainty_equivalent_interval
+    assert abs(result.certainty_equivalent - 160 * money) <= 2 * (high - low) + 0.4 * money
 
 
 @pytest.mark.parametrize("method", SAMPLING)

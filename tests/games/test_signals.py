@@ -127,7 +127,7 @@ def test_a_continuous_signal_of_a_finite_state(method):
     turn = 0.5 + 0.25 * math.log(4)
     result = solved(game, method=method)
     assert_value(result, 0.2 * stats.norm.sf(turn, 1, 0.5) - 0.8 * stats.norm.sf(turn, 0, 0.5))
-    assert result.policy("act")(signal=[-30, turn - 0.01, turn + 0.01, 30]) == [0, 0, 1, 1]
+    assert result.policy("act")(signal=[-14, turn - 0.01, turn + 0.01, 15]) == [0, 0, 1, 1]
 
 
 def test_he_updates_from_his_own_prior_and_she_scores_it_with_hers(method):

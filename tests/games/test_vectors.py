@@ -166,6 +166,15 @@ def test_a_curved_limit_on_a_vector(method):
 
 
 @pytest.mark.parametrize("method", SAMPLING)
+def test_his_budget_has_a_price_for_each_entry(method):
+    """With logarithmic gains he spends on each entry in proportion to its weight."""
+    spend = he(range=[0.01, 9], size=3, sees=["d"], allowed="sum([1, 2, 4] * y) <= 6 - 3 * d")
+    game = model({"d": she(0, 1), "y": spend}, "-y[2] - 0.1 * d", "sum([1, 2, 3] * log(y))")
+    result = solved(game, method=method)
+    assert result.response["y"]["mean"] == pytest.approx([0.5, 0.5, 0.375], abs=0.002)
+
+
+@pytest.mark.parametrize("method", SAMPLING)
 def test_a_label_and_an_amount_chosen_at_once(method):
     game = model(
         {"tool": she("wall", "dog"), "x": she(range=[0, 4]), "y": he(range=[0, 4], sees=["x"])},

@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..model.graph import Node, constant, ordered, substitute
 from .nodes import DISCRETE, continuous, entrywise, of_kind, reduced
 

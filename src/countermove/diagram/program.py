@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from ..model.graph import Node, ordered, substitute
+from ..model.graph import Node, constant, ordered, substitute
 from .nodes import FINITE, of_kind
 from .rounding import rounding_error
 from .space import Space
@@ -124,7 +124,8 @@ class Program:
     @cached_property
     def magnitude(self) -> float:
         """The size of the largest number written in the program, or 1."""
-        sizes = [abs(node.data) for node in self.order if node.op == "constant"]
+        constants = [node for node in self.order if node.op == "constant"]
+        sizes = [abs(n.data) if n.cancelled is None else n.cancelled for n in constants]
         return max((float(size[size < 1e290].max(initial=1)) for size in sizes), default=1.0)
 
     @cached_property
@@ -170,6 +171,11 @@ class Program:
     @cached_property
     def sampled(self) -> bool:
         return bool(self.early or self.late)
+
+    @cached_property
+    def condition(self) -> Program:
+        """The program that only tells which choices are allowed."""
+        return replace(self, payoff=constant(0), utility=constant(0), evidence=None, watched={})
 
     @cached_property
     def rounding(self) -> Program:

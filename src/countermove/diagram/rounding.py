@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..model.graph import Node, ordered
+from ..model.graph import Node, constant, ordered
 from .nodes import entrywise
 
 ROUNDING = 1e-15
@@ -15,7 +15,8 @@ def rounding_error(root: Node) -> Node:
     """A node whose value bounds, to first order, the error in the value of `root`."""
     errors: dict[Node, Node] = {}
     for node in ordered([root], lambda node: node.op in ("draw", "policy")):
-        own = entrywise("mul", entrywise("abs", node), ROUNDING)
+        size = entrywise("abs", node) if node.cancelled is None else constant(node.cancelled)
+        own = entrywise("mul", size, ROUNDING)
         carried = _carried(node, errors)
         errors[node] = own if carried is None else entrywise("add", own, carried)
     return errors[root]

@@ -141,16 +141,13 @@ def _binomial_chances(trials: Array, chance: Array, draw: Node) -> Array:
 
 
 def density(node: Node, args: list[Array]) -> Array:
-    """The density, or for a count the probability, of a standard form at `args[0]`; 0 outside its support."""
+    """The density, or for a count the probability, of a standard form at `args[0]`."""
     from scipy.special import betaln, gammaln, xlog1py, xlogy
 
     value, *parameters = _parameters(node, args)
     family = node.data
     if family == "normal":
-        # Past 400 nats the fall slows, so that the nearest explanation still outweighs the rest.
-        nats = value**2 / 2
-        nats = np.where(nats > 400, 400 + 20 * np.log(np.maximum(nats, 400) / 400), nats)
-        height = np.exp(-nats) / math.sqrt(2 * math.pi)
+        height = np.exp(-(value**2) / 2) / math.sqrt(2 * math.pi)
     elif family in ("poisson", "binomial"):
         logs = xlogy(value, parameters[-1]) - gammaln(value + 1)
         if family == "poisson":

@@ -34,6 +34,8 @@ def _table() -> Array:
     series = np.linalg.solve(chebyshev.chebvander(along, 47), np.log(quantile / shape) / root)
     series = np.linalg.solve(chebyshev.chebvander(across, _TERMS - 1), series.T).T
     rows = chebyshev.chebvander(np.linspace(-1, 1, _ROWS), 47) @ series
+    # A chord errs to one side of a curve; moving the rows to the other leaves no bias.
+    rows[1:-1] -= np.diff(rows, 2, axis=0) / 12
     return np.stack([rows, np.diff(rows, axis=0, append=rows[-1:])])
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..model.graph import Array, constant
+from ..model.graph import Array
 from . import marginal, pinning, vectors
 from .audit import audit
 from .inspection import inspect
@@ -162,8 +162,7 @@ def _allowed_places(run: Run, lanes: Array, column: int) -> Array:
     space, root = run.space, run.plan.root
     places = np.linspace(space.low[column], space.high[column], 1 << 17)
     points = _along(lanes, column, np.rint(places) if space.whole[column] else places)
-    condition = replace(root, payoff=constant(0), utility=constant(0), watched={})
-    _, chance = simulate(condition, points, 1, run.stream.generator())
+    _, chance = simulate(root.condition, points, 1, run.stream.generator())
     admitted = points[np.broadcast_to(chance.reshape(-1), len(points)) > 0, column]
     return admitted[:: 1 + len(admitted) // 16]
 
@@ -243,7 +242,8 @@ def _along_line(
         )
         # A peak of the profile where the chains never went is a rival that the mode must beat.
         found = modes + [own for own in found if own[2] < inside[0] or own[1] > inside[-1]]
-        if space.rough and space.count > 256 * 4**level:
+        part = next(part for part in space.parts if part.columns.start == column)
+        if run.plan.diagram.space([part.decision.name]).rough and part.count > 256 * 4**level:
             run.standing.doubts.append(
                 "APS cannot be sure of the best among this many unordered options. Use method mc or exact."
             )

@@ -95,7 +95,9 @@ class Responses:
                 weights = weights * frame.noise.early_weights
             values = frame.values[node]
             batch = values.shape[: values.ndim - len(node.shape)]
-            shape = np.broadcast_shapes(weights.shape, batch, (len(rows), 1, rows.shape[1], 1, 1, 1))
+            shape = np.broadcast_shapes(
+                weights.shape, batch, (len(rows), 1, rows.shape[1], 1, 1, 1)
+            )
             weights = np.broadcast_to(weights * share / (shape[G] * shape[J]), shape)
             values = np.broadcast_to(values, shape + node.shape)
             summed = len(shape) - AXES

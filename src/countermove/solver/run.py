@@ -182,7 +182,9 @@ class Run:
             return [replace(effort, attackers=(asked + k) // count) for k in range(count)]
         return [effort] * (count if most is None else min(count, max(most, count * most // 16)))
 
-    def bundled(self, efforts: list[Effort], choices: int) -> tuple[list[tuple[Effort, int]], float]:
+    def bundled(
+        self, efforts: list[Effort], choices: int
+    ) -> tuple[list[tuple[Effort, int]], float]:
         """Replicates as jobs of one effort and a count, and the work of each job.
 
         Light ones go together, since alone each would spend its time in Python.

@@ -79,7 +79,9 @@ def _salvage(run: Run, extras: dict[str, Any]) -> None:
         if standing.leader is None:
             points = some_points(run.space, 64, run.stream.at("salvage").generator())
             tiny = Effort(0, 4, 16, 8, 16, 4)
-            run.batch(points, unbundled(run.jobs(replicate, [(tiny, points, True, 1)] * 2, 0, "")), 0)
+            run.batch(
+                points, unbundled(run.jobs(replicate, [(tiny, points, True, 1)] * 2, 0, "")), 0
+            )
         if standing.leader is not None and not extras["policies"]:
             extras["policies"], extras["_policies"] = tabulate(run, standing.leader.point)
 

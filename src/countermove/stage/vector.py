@@ -11,6 +11,7 @@ from .climb import climb
 from .evolve import evolve
 from .hop import hop
 from .objective import Found, Objective
+from .walls import Walled
 
 
 def scan_points(space: Space, count: int, rng: np.random.Generator) -> Array:
@@ -27,6 +28,8 @@ def search(objective: Objective, scan: Array, starts: int, rng: np.random.Genera
     """Improve the best `starts` of the `scan` points, shape (C, n or 1, width)."""
     space, count = objective.space, objective.count
     values = objective(scan)
+    walled = Walled.around(objective, scan, values)
+    objective = walled or objective
     chosen = _apart(space, scan, values, starts)
     rows = np.tile(np.arange(count), len(chosen))
     x = Found(scan, values).at(chosen.ravel(), rows)
@@ -56,6 +59,8 @@ def search(objective: Objective, scan: Array, starts: int, rng: np.random.Genera
         )
         if space.whole.any():
             x[again], f[again] = hop(objective, rows[again], x[again], f[again], rng, resolution)
+    if walled:
+        x = walled.admitted(x[None], rows)[0]
     points = np.broadcast_to(scan, (len(scan), count, space.width))
     points = np.concatenate([x.reshape(-1, count, space.width), points])
     return Found(points, np.concatenate([f.reshape(-1, count), values]))

@@ -99,7 +99,11 @@ def _sample(
     sums = stage.sums(looked, copies.batch("pilot", max(4, 32 // each), each))
     pilot, values = annealing.Pilot.of(sums), sums.values()
     ordered = space.width == 1 and not space.rough
-    first = looked[starting_points(values, max(chains, effort.starts), ordered), 0]
+    places = starting_points(values, max(chains, effort.starts), ordered)
+    if ordered and not program.sampled:
+        # With their neighbours, peaks that the chains left are still searched one by one.
+        places = np.clip(np.concatenate([places, places - 1, places + 1]), 0, len(looked) - 1)
+    first = looked[places, 0]
 
     rows = np.tile(np.arange(count), chains)
     source = copies.source(each, chains, stage.replicates)
