@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from .formats import override
-from .model.errors import ModelError
+from .model.errors import Misjudged, ModelError
 from .model.game import Game
 from .model.views import Model
 from .python.functions import wrapper
@@ -93,9 +93,22 @@ def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any
         stack.enter_context(one_blas_thread())
         runner = Runner(Clock(options.time_limit), pool, options.progress, store)
         stack.callback(runner.clock.stop)
-        result = _driven(partial(driver, model, options, runner), model, options)
+        while True:
+            try:
+                result = _driven(partial(driver, model, options, runner), model, options)
+                break
+            except Misjudged as error:
+                model = _without_shortcut(model.game, error)
     warnings = [*model.warnings, *result.warnings, *(store.warnings if store else ())]
     return result if warnings == result.warnings else replace(result, warnings=warnings)
+
+
+def _without_shortcut(game: Game, error: Misjudged) -> Model:
+    """The model to start again with, since all that was computed with the shortcut is in doubt."""
+    shortcut = error.shortcut, error.source.name
+    if shortcut in game.ruled_out:
+        raise error
+    return Model(replace(game, ruled_out=game.ruled_out | {shortcut}))
 
 
 def _driven(run: Callable[[], R], model: Model, options: Options) -> R:

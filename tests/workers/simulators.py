@@ -14,8 +14,23 @@ QUICK = {"seed": 1, "attackers": 32, "defender_draws": 256, "attacker_draws": 16
 
 
 def simulated(function, averse=False):
-    import sys; sys.path.insert(0, "/tmp/cl"); import shim
-    return shim.make(function, averse)
+    return countermove.game(
+        decisions={
+            "guard": {"agent": "owner", "options": [0, 0.5, 0.9]},
+            "raid": {"agent": "thief", "options": [0, 1], "sees": ["guard"]},
+        },
+        variables={"luck": "uniform(0, 2)", "loss": function, "effort": 0.3},
+        agents={
+            "owner": {
+                "payoff": "-loss - 0.4 * guard",
+                "utility": "-exp(-payoff)" if averse else None,
+            },
+            "thief": {
+                "payoff": "loss - effort * raid",
+                "uncertain": {"effort": "uniform(0.2, 0.4)"},
+            },
+        },
+    )
 
 
 def _plain():

@@ -129,11 +129,15 @@ def test_ctrl_c_stops_the_jobs_on_a_users_executor(pool, tmp_path):
 
 def test_the_time_limit_holds_inside_a_call_that_cannot_be_broken_into():
     release = threading.Event()
-    game = simulated(lambda guard, raid, luck: (armed and release.wait(120), luck)[1], averse=True)
-    armed = []
+
+    def simulator(guard, raid, luck):
+        if threading.current_thread() is not threading.main_thread():
+            release.wait(120)
+        return luck
+
+    game = simulated(simulator, averse=True)
     try:
         with pytest.raises(ModelError, match="time limit of 0.1 s ran out inside"):
-            armed.append(True)
             countermove.solve(game, time_limit=0.1, **QUICK)
     finally:
         release.set()

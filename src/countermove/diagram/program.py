@@ -206,6 +206,8 @@ def _largest(root: Node, bounds: Mapping[str, float]) -> float:
             top[node] = float(abs(node.data).max())
         elif node.op == "input":
             top[node] = bounds.get(node.data, 30.0)
+        elif node.op == "call":
+            top[node] = node.data.largest
         elif node.op == "policy":
             top[node] = bounds.get(node.data.move.names[0], 30.0)
         elif node.op == "draw":

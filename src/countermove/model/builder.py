@@ -43,6 +43,7 @@ class Builder:
         self.decisions: dict[str, Decision] = {}
         self.payoffs: dict[Node, Node] = {}
         self.tried: dict[Hashable, Any] = {}
+        self.ruled_out: frozenset[tuple[str, str]] = frozenset()
         self.warnings: list[str] = []
         self._nodes: dict[Hashable, Node] = {}
         self._influences: dict[Node, int] = {}

@@ -31,6 +31,14 @@ class ModelError(ValueError):
         return f"{place}: {self.cause}" if place else self.cause
 
 
+class Misjudged(ModelError):
+    """A `shortcut` in calling a function passed its trial, but fails in play."""
+
+    def __init__(self, cause: str, source: Source, shortcut: str = "") -> None:
+        super().__init__(cause, source)
+        self.shortcut = shortcut
+
+
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence offering the nearest known name, or nothing if none is near."""
     from difflib import get_close_matches

@@ -88,7 +88,8 @@ class Game:
     """An influence diagram. `agents[0]` is the one advised; `decisions` are in order of play.
 
     `lines` gives the place of each key by its path, such as `("decisions", "attack", "sees")`,
-    and `text` is the model file as it was read.
+    and `text` is the model file as it was read. `ruled_out` has each shortcut that must not be
+    taken in calling a Python function, with the name of the function's place.
     """
 
     decisions: tuple[Decision, ...]
@@ -98,6 +99,7 @@ class Game:
     source: Source = Source()
     lines: Mapping[tuple[str, ...], Source] = field(default_factory=dict, repr=False)
     text: str | None = field(default=None, repr=False)
+    ruled_out: frozenset[tuple[str, str]] = field(default=frozenset(), repr=False)
 
     def place(self, *path: str) -> Source:
         """The place of the longest leading part of `path` that has one."""

@@ -63,6 +63,7 @@ class Resolver:
         self.game = game
         self.builder = builder
         self.compiler = Compiler(builder)
+        builder.ruled_out = game.ruled_out
         self.decisions = builder.decisions = {d.name: d for d in game.decisions}
         self.bits = {name: CHANCE << position for position, name in enumerate(self.decisions, 1)}
         self._declared = {canonical(name): name for name in (*self.decisions, *game.variables)}

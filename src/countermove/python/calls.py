@@ -17,13 +17,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.errors import ModelError, Source
+from ..model.errors import Misjudged, ModelError, Source
 from ..model.graph import Array, Labels
 from ..model.values import Level
 from ..simulate.clock import OutOfTime
 from . import crossing, strays
 from .cases import as_cases
 from .crossing import Branch, Leaf, Unfit
+from .lane import Lane
 from .lanes import Lanes, seeds_of
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ class Call:
     place: Source
     noise: int = 0
     """How many uniforms the last argument holds; 0 if the function is not random."""
+    stratified: bool = True
+    """Whether draws are quantiles of those uniforms. If not, there is one, used as a seed."""
     shape: tuple[int, ...] = ()
     keys: tuple[Level, ...] = ()
     words: tuple[str, ...] = ()
@@ -66,7 +69,8 @@ class Call:
     boolean: bool = False
     looks_up: bool = False
     scale: float = 0.0
-    """The size of a typical result."""
+    """The size of a typical result in the trial."""
+    largest: float = 1.0
 
     @cached_property
     def varying(self) -> list[Leaf]:
@@ -137,11 +141,8 @@ class Call:
         own = [column[row : row + 1] for column in columns]
         alone = self.one_by_one(own)
         if not self.agree(values[row : row + 1], alone):
-            raise self.error(
-                f"returned {values[row]} among other cases, but {alone[0]} for the same case "
-                f"alone{self._given(own)}. Make each result depend on its own case and on rng "
-                "only, or call float() on an input so that the function is run case by case"
-            )
+            what = f"returned {values[row]} in a batch, but {alone[0]} alone{self._given(own)}"
+            raise Misjudged(self.error(what).cause, self.place, "batches")
         return values
 
     def agree(self, first: Array, second: Array) -> bool:
@@ -211,35 +212,35 @@ class Call:
         return values
 
     def runner(
-        self, columns: list[Array], seed: Callable[[int], None], lanes: list[Lanes] | None = None
+        self, columns: list[Array], seed: Callable[[int], None], generators: list[Any] | None = None
     ) -> Callable[[int], Any]:
         """Gives what the function returns for the case in a row.
 
-        A trial passes `lanes` to collect the generators, and gets no second attempts.
+        A trial passes a list to collect the `generators`, and gets no second attempts.
         """
         inputs = self._inputs(columns, self.typed)
         seeds = seeds_of(columns[-1]).tolist() if self.noise else []
-        reused = np.random.default_rng(0) if self.noise and not self.batched else None
+        lane = Lane() if self.noise and not self.batched else None
 
         def generator(row: int) -> np.random.Generator | None:
-            if reused is not None:
-                # Setting a state is ten times as quick as making a generator.
-                state = {"state": seeds[row] << 64 | seeds[row], "inc": seeds[row] << 1 | 1}
-                reused.bit_generator.state = _PCG | {"state": state}
+            made: Lane | Lanes
+            if lane is not None:
+                lane.restart(seeds[row], columns[-1][row, : self.noise * self.stratified])
                 seed(seeds[row])
-                return reused
-            if not self.noise:
+                made = lane
+            elif self.noise:
+                made = Lanes(columns[-1][row : row + 1], alone=not self.wrapped)
+            else:
                 return None
-            made = Lanes(columns[-1][row : row + 1], alone=not self.wrapped)
-            if lanes is not None:
-                lanes.append(made)
+            if generators is not None:
+                generators.append(made)
             return made
 
         def run(row: int) -> Any:
             try:
                 return self.function.run(inputs(row), generator(row))
             except (TypeError, IndexError):
-                if self.typed or lanes is not None:
+                if self.typed or generators is not None:
                     raise
             # A branch that the trial never took may need its whole numbers as integers.
             own = [column[row : row + 1] for column in columns]
@@ -293,7 +294,10 @@ class Call:
     def failure(self, error: Exception, columns: list[Array], row: int) -> ModelError:
         """The error for a case in which the function raised, or returned something unfit."""
         own = [column[row : row + 1] for column in columns]
-        return self.error(f"{self._what(error)}{self._given(own)}")
+        failure = self.error(f"{self._what(error)}{self._given(own)}")
+        if self.function.role == "events":
+            return Misjudged(failure.cause, self.place, "events")
+        return failure
 
     def error(self, what: str) -> ModelError:
         return ModelError(f"in '{self.place.name}': {self.function.title} {what}.", self.place)
@@ -311,6 +315,3 @@ class Call:
             inputs = self._inputs(columns, True)(0)
             shown = [f"{name} = {value!r:.120}" for name, value in inputs.items()]
         return f", given {', '.join(shown)}" if shown else ""
-
-
-_PCG: dict[str, Any] = {"bit_generator": "PCG64", "has_uint32": 0, "uinteger": 0}

@@ -13,7 +13,7 @@ from ..model.graph import Array, Draw, Layer, Node
 from ..model.limits import MAX_NUMBER
 from ..model.values import Kind, Regular, Value
 from . import samples, trying
-from .calls import Call
+from .calls import DOMAIN_ERRORS, Call
 from .crossing import Branch, Leaf, is_whole
 
 if TYPE_CHECKING:
@@ -47,10 +47,15 @@ class Attempt:
         key = tuple(self._form)
         if key not in self.builder.tried:
             columns = self._columns()
-            noise = int(function.random)
+            noise = trying.ALONE_STRATIFIED * function.random
             call = Call(function, parents, self.builder.labels, self.builder.source, noise)
             self.builder.tried[key] = columns, trying.first_trial(call, columns)
         self._sample, self._trial = self.builder.tried[key]
+
+    @property
+    def flawless(self) -> bool:
+        """Whether it failed in no case, but as it might for a choice that is not allowed."""
+        return all(isinstance(error, DOMAIN_ERRORS) for error in self._trial.errors.values())
 
     @property
     def results(self) -> list[Any]:
@@ -92,7 +97,8 @@ class Attempt:
         """The node for the call, or a constant if nothing that it depends on varies."""
         builder, key = self.builder, ("settled", *self._form)
         if key not in builder.tried:
-            builder.tried[key] = trying.settled(self._trial, self._sample)
+            batches = ("batches", builder.source.name) not in builder.ruled_out
+            builder.tried[key] = trying.settled(self._trial, self._sample, batches)
         call, warning = builder.tried[key]
         self._check_held(call)
         if warning:
@@ -102,7 +108,7 @@ class Attempt:
             )
         args = list(self._nodes)
         if call.noise:
-            args.append(self.site.draw("uniform" if call.batched else "seed", (call.noise,)))
+            args.append(self.site.draw("uniform" if call.stratified else "seed", (call.noise,)))
         if args:
             node = builder.node("call", tuple(args), call.shape, call)
         else:
@@ -116,7 +122,7 @@ class Attempt:
     def _check_held(self, call: Call) -> None:
         judgment = self.site.layer in ("uncertain", "perturb")
         if (judgment and not call.repeatable) or (
-            call.function.replayed and (call.shared or not call.repeatable)
+            call.function.role and (call.shared or not call.repeatable)
         ):
             raise call.error(
                 "must take all its randomness from its parameter `rng`, since each adversary's "

@@ -11,6 +11,7 @@ import numpy as np
 from ..model.values import Regular, Value
 from . import laws
 from .compiling import Attempt, Site
+from .events import with_events
 from .functions import RNG, Function, is_law
 
 
@@ -39,7 +40,7 @@ def function_value(function: Function, site: Site) -> Value:
     attempt = Attempt(function, site)
     results = attempt.results
     if not any(map(is_law, results)):
-        return attempt.value()
+        return (with_events(function, site) if function.random else None) or attempt.value()
 
     def call(code: Callable[..., Any], where: Site, *more: str) -> Regular:
         derived = replace(function, code=code, leading=(), named=(*where.parents, *more))

@@ -24,7 +24,8 @@ RNG = "rng"
 class Function(Code):
     """`code` takes the values named in `leading` by position, and those in `named` by keyword.
 
-    A `replayed` function's draws are recorded, so it may have no other randomness.
+    Its `role` is "judgment" if its draws are recorded, and "events" if they are replaced. In
+    either case it may have no other randomness.
     """
 
     code: Callable[..., Any]
@@ -32,7 +33,7 @@ class Function(Code):
     named: tuple[str, ...]
     title: str
     source: Source
-    replayed: bool = False
+    role: str | None = None
 
     @property
     def parents(self) -> tuple[str, ...]:  # type: ignore[override]

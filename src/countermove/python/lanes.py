@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..model.graph import Array
-from ..simulate.quantiles import count_quantile, log_gamma, table_position
 from .cases import as_cases
+from .inverses import QUANTILES, log_gamma_at
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MOST_NUMBERS = 1 << 23
@@ -35,40 +35,8 @@ def seeds_of(noise: Array) -> Array:
     return mixed(np.ascontiguousarray(noise[:, 0]).view(np.uint64))
 
 
-def _normal(uniform: Array) -> Array:
-    from scipy.special import ndtri
-
-    return ndtri(uniform)
-
-
-def _log_gamma(uniform: Array, shape: Array) -> Array:
-    return log_gamma(shape, table_position(_normal(uniform)))
-
-
-def _binomial(uniform: Array, trials: Array, chance: Array) -> Array:
-    if (trials <= 1).all():
-        return (uniform > 1 - chance) * trials
-    return count_quantile(uniform, chance, trials)
-
-
-def _triangular(uniform: Array, left: Array, mode: Array, right: Array) -> Array:
-    peak = (mode - left) / (right - left)
-    falling = 1 - np.sqrt((1 - uniform) * (1 - peak))
-    return left + (right - left) * np.where(uniform < peak, np.sqrt(uniform * peak), falling)
-
-
-def _student(uniform: Array, freedom: Array) -> Array:
-    from scipy.special import stdtrit
-
-    return stdtrit(freedom, uniform)
-
-
-def _beta(u: Array, v: Array, a: Array, b: Array) -> Array:
-    return 1 / (1 + np.exp(_log_gamma(v, b) - _log_gamma(u, a)))
-
-
-def _method(name: str, quantile: Callable[..., Array], /, **defaults: Any) -> Callable[..., Any]:
-    """A generator's method from its quantile function, and its parameters in NumPy's order."""
+def _method(name: str) -> Callable[..., Any]:
+    quantile, defaults = QUANTILES[name]
 
     def method(self: Lanes, *args: Any, **keywords: Any) -> Any:
         given = defaults | dict(zip([*defaults, "size"], args, strict=False)) | keywords
@@ -143,29 +111,6 @@ class Lanes(np.random.Generator):
         """Draws of shape (n, ...) as the function expects them."""
         return drawn[0] if self._alone else as_cases(drawn) if self._cased else drawn
 
-    random = _method("random", lambda u: u)
-    uniform = _method("uniform", lambda u, low, high: low + (high - low) * u, low=0.0, high=1.0)
-    standard_normal = _method("standard_normal", _normal)
-    normal = _method("normal", lambda u, m, s: m + s * _normal(u), loc=0.0, scale=1.0)
-    lognormal = _method(
-        "lognormal", lambda u, m, s: np.exp(m + s * _normal(u)), mean=0.0, sigma=1.0
-    )
-    standard_exponential = _method("standard_exponential", lambda u: -np.log1p(-u))
-    exponential = _method("exponential", lambda u, s: -s * np.log1p(-u), scale=1.0)
-    standard_gamma = _method("standard_gamma", lambda u, a: np.exp(_log_gamma(u, a)), shape=None)
-    gamma = _method("gamma", lambda u, a, s: s * np.exp(_log_gamma(u, a)), shape=None, scale=1.0)
-    chisquare = _method("chisquare", lambda u, k: 2 * np.exp(_log_gamma(u, k / 2)), df=None)
-    beta = _method("beta", _beta, a=None, b=None)
-    triangular = _method("triangular", _triangular, left=None, mode=None, right=None)
-    weibull = _method("weibull", lambda u, a: (-np.log1p(-u)) ** (1 / a), a=None)
-    pareto = _method("pareto", lambda u, a: np.expm1(-np.log1p(-u) / a), a=None)
-    gumbel = _method("gumbel", lambda u, m, s: m - s * np.log(-np.log(u)), loc=0.0, scale=1.0)
-    logistic = _method("logistic", lambda u, m, s: m + s * np.log(u / (1 - u)), loc=0.0, scale=1.0)
-    standard_t = _method("standard_t", _student, df=None)
-    binomial = _method("binomial", _binomial, n=None, p=None)
-    poisson = _method("poisson", count_quantile, lam=1.0)
-    geometric = _method("geometric", lambda u, p: np.log1p(-u) // np.log1p(-p) + 1, p=None)
-
     def integers(
         self, low: Any, high: Any = None, size: Any = None, dtype: Any = int, endpoint: bool = False
     ) -> Any:
@@ -190,6 +135,10 @@ class Lanes(np.random.Generator):
             size = (*np.broadcast_shapes(size), np.shape(alpha)[-1])
         shape, (weights,) = self.aligned(size, [alpha])
         _REFEREE.standard_gamma(weights)
-        logs = _log_gamma(self.uniforms(shape), weights.astype(float))
+        logs = log_gamma_at(self.uniforms(shape), weights.astype(float))
         shares = np.exp(logs - logs.max(-1, keepdims=True))
         return self.handed(shares / shares.sum(-1, keepdims=True))
+
+
+for _name in QUANTILES:
+    setattr(Lanes, _name, _method(_name))

@@ -136,6 +136,6 @@ def _doubted(
     judged = _Judged(usual, example, replay, judgment)
     title = f"{usual.title} or its random version ({drawing.source})"
     return (
-        replace(drawing, code=replay.record, leading=(RNG,), named=(), replayed=True),
+        replace(drawing, code=replay.record, leading=(RNG,), named=(), role="judgment"),
         replace(usual, code=judged, leading=(), named=tuple(named), title=title),
     )

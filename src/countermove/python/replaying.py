@@ -14,33 +14,26 @@ from typing import Any
 import numpy as np
 
 from .crossing import Unfit
+from .tapping import Tapped
 
-_METHODS = frozenset(name for name in dir(np.random.Generator) if not name.startswith("_"))
 _Layout = tuple[tuple[tuple[int, ...], str], ...]
 _VARIES = "must draw the same amount from rng every time, before it returns its function"
 
 
-class _Tapped(np.random.Generator):
+def _answering(answer: Callable[..., Any]) -> Tapped:
     """A generator whose every draw is `answer(method, args, keywords)`."""
 
-    def __init__(self, answer: Callable[..., Any]) -> None:
-        super().__init__(_UNUSED)
-        self._answer = answer
+    def choice(a: Any, *args: Any, **keywords: Any) -> Any:
+        # Positions are recorded, so that the options may be labels or functions.
+        options = np.asarray(a) if np.ndim(a) else np.arange(a)
+        return options[answer("choice", (len(options), *args), keywords)]
 
-    def __getattribute__(self, name: str) -> Any:
-        if name not in _METHODS:
-            return super().__getattribute__(name)
+    def method(name: str) -> Callable[..., Any]:
         if name in ("bit_generator", "spawn", "shuffle", "bytes"):
             raise Unfit(f"cannot use rng.{name} to draw a judgment")
-        if name == "choice":
-            # Positions are recorded, so that the options may be labels or functions.
-            return lambda a, *args, **keywords: (np.asarray(a) if np.ndim(a) else np.arange(a))[
-                self._answer(name, (len(a) if np.ndim(a) else a, *args), keywords)
-            ]
-        return lambda *args, **keywords: self._answer(name, args, keywords)
+        return choice if name == "choice" else lambda *args, **given: answer(name, args, given)
 
-
-_UNUSED = np.random.PCG64(0)
+    return Tapped(method)
 
 
 def _recorded(factory: Callable[..., Any], rng: np.random.Generator) -> tuple[Any, list[Any]]:
@@ -51,7 +44,7 @@ def _recorded(factory: Callable[..., Any], rng: np.random.Generator) -> tuple[An
         draws.append(np.array(drawn))
         return drawn
 
-    return factory(_Tapped(answer)), draws
+    return factory(_answering(answer)), draws
 
 
 @dataclass(frozen=True)
@@ -97,4 +90,4 @@ class Replay:
                 raise Unfit(_VARIES)
             return pending.pop(0)
 
-        return self.factory(_Tapped(answer))
+        return self.factory(_answering(answer))

@@ -12,11 +12,12 @@ import numpy as np
 from ..model.graph import Array
 from ..simulate.clock import OutOfTime
 from . import crossing, strays
-from .calls import Call
-from .lanes import Lanes
+from .calls import DOMAIN_ERRORS, Call
 
 MOST_STRATIFIED = 64
 """A function's first draws, up to this many, come from the solver's stratified uniforms."""
+ALONE_STRATIFIED = 16
+"""The same for a function that is called case by case."""
 _ALONE = 10
 _FRESH_ENTROPY = frozenset({"default_rng", "RandomState", "Random", "SystemRandom", "urandom"})
 
@@ -29,15 +30,19 @@ class Trial:
     results: dict[int, Any]
     errors: dict[int, Exception]
     moved: set[str]
+    draws: int
+    lengths: set[int]
 
 
-def _singly(call: Call, columns: list[Array], lanes: list[Lanes] | None = None) -> Trial:
+def _singly(call: Call, columns: list[Array]) -> Trial:
     """The first few cases, and more until one works."""
     results: dict[int, Any] = {}
     errors: dict[int, Exception] = {}
+    generators: list[Any] = []
+    draws = 0
     with strays.borrowed(call.shared) as seed:
         moved = strays.watch(strays.reachable(call.function.code))
-        run = call.runner(columns, seed, [] if lanes is None else lanes)
+        run = call.runner(_narrowed(call, columns), seed, generators)
         for row in range(len(columns[0]) if call.varying else _ALONE if call.noise else 1):
             if row >= _ALONE and results:
                 break
@@ -47,7 +52,9 @@ def _singly(call: Call, columns: list[Array], lanes: list[Lanes] | None = None) 
                 raise
             except Exception as error:
                 errors[row] = error
-        return Trial(call, results, errors, moved())
+            draws = max(draws, generators[-1].used if generators else 0)
+        lengths = {length for one in generators if call.batched for length in one.lengths}
+        return Trial(call, results, errors, moved(), draws, lengths)
 
 
 def first_trial(call: Call, columns: list[Array]) -> Trial:
@@ -60,11 +67,13 @@ def first_trial(call: Call, columns: list[Array]) -> Trial:
             trial = other if len(other.errors) < len(trial.errors) else trial
             error = error if wrapped else other.errors.get(0)
     if error is not None and not trial.results:
+        if call.function.role == "events" and not isinstance(error, DOMAIN_ERRORS):
+            return trial
         raise call.failure(error, columns, 0) from error
     return trial
 
 
-def settled(trial: Trial, columns: list[Array]) -> tuple[Call, str | None]:
+def settled(trial: Trial, columns: list[Array], batches: bool) -> tuple[Call, str | None]:
     """The call to use, and a warning if it is slow or its noise cannot be held.
 
     The last of `columns` is noise, whether or not the function needs any.
@@ -77,11 +86,11 @@ def settled(trial: Trial, columns: list[Array]) -> tuple[Call, str | None]:
     # Another thread may have used a global generator once, but hardly twice.
     moved = trial.moved & again.moved
     if shared := tuple(sorted(moved - {"own"})):
-        call = replace(call, shared=shared, noise=1)
-        trial, again = (_singly(call, _narrowed(call, columns)) for _ in range(2))
+        call = replace(call, shared=shared, noise=1, stratified=False)
+        trial, again = (_singly(call, columns) for _ in range(2))
     makes_its_own = not call.function.random and not names.isdisjoint(_FRESH_ENTROPY)
     if "own" in moved or makes_its_own or not _same(call, trial, again):
-        return replace(call, repeatable=False, noise=1), (
+        return replace(call, repeatable=False, noise=1, stratified=False), (
             "has randomness of its own, so it is called case by case, its noise is not shared "
             "between choices, and the seed does not fix the result. Draw from a parameter `rng`."
         )
@@ -92,8 +101,12 @@ def settled(trial: Trial, columns: list[Array]) -> tuple[Call, str | None]:
         )
     if not call.varying and not call.noise:
         return call, None
-    for candidate in _batched(call, trial, columns):
+    for candidate in _batched(call, trial, columns) if batches else ():
         return candidate, None
+    if call.noise:
+        # Among very many draws, strata for a few gain nothing and their weights add noise.
+        few = 0 < trial.draws <= MOST_STRATIFIED
+        call = replace(call, noise=min(trial.draws, call.noise) if few else 1, stratified=few)
     return call, (
         "does not give on arrays what it gives on single values, so it is called case by case, "
         "which is slow. Write it with NumPy's elementwise operations, such as np.exp and np.where."
@@ -142,6 +155,7 @@ def _described(trial: Trial, columns: list[Array]) -> Call:
         words=tuple(words),
         boolean=boolean,
         finite=bool(words or boolean or counts or steps),
+        largest=float(sizes.max(initial=1)),
         scale=float(np.median(sizes)) if sizes.size and not words else 0.0,
     )
 
@@ -165,17 +179,16 @@ def _batched(call: Call, trial: Trial, columns: list[Array]) -> Iterator[Call]:
     for wrapped in dict.fromkeys([call.wrapped, call.wrapped or tables]):
         way = replace(call, batched=True, wrapped=wrapped)
         way = replace(way, noise=MOST_STRATIFIED) if call.noise else way
-        lanes: list[Lanes] = []
-        alone = _singly(way, columns, lanes) if call.noise or wrapped != call.wrapped else trial
+        alone = _singly(way, columns) if call.noise or wrapped != call.wrapped else trial
         if len(alone.errors) > len(trial.errors) or not alone.results:
             continue
         every = [leaf for parent in call.parents.values() for leaf in crossing.leaves(parent)]
-        shapes = [call.shape, *(leaf.shape for leaf in every), *(one.lengths for one in lanes)]
+        shapes = [call.shape, *(leaf.shape for leaf in every), alone.lengths]
         way = replace(
             way,
             shape=way.entries(next(iter(alone.results.values()))).shape,
             lengths=frozenset(length for shape in shapes for length in shape) | {1},
-            draws=max((one.used for one in lanes), default=0),
+            draws=alone.draws,
         )
         for typed, cased in product(sorted({call.typed, True}), sorted({False, not wrapped})):
             way = replace(way, typed=typed, cased=cased, looks_up=call.looks_up or typed)
