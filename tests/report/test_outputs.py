@@ -106,7 +106,7 @@ def test_frames(result):
         result("oil").to_frame("policy")
 
 
-@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.filterwarnings("ignore::FutureWarning", "error:More chains")
 def test_arviz(result):
     pytest.importorskip("arviz")
     chains = result("aps").to_arviz().posterior["row"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import warnings
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,10 @@ def to_arviz(data: Data) -> Any:
         if posterior[name].dtype.kind == "U":
             distinct, codes = np.unique(posterior[name], return_inverse=True)
             labels[name], posterior[name] = distinct.tolist(), codes.reshape(posterior[name].shape)
-    chains = _optional("arviz").from_dict(posterior=posterior)
+    with warnings.catch_warnings():
+        # ArviZ suspects swapped axes, but many short chains are the default here.
+        warnings.filterwarnings("ignore", "More chains")
+        chains = _optional("arviz").from_dict(posterior=posterior)
     for name, own in labels.items():
         chains.posterior[name].attrs["labels"] = own
     return chains
