@@ -59,7 +59,7 @@ def audit(
         stronger = replace(
             effort,
             level=effort.level + leaf,
-            scan=max(effort.scan * 2, 1024 * leaf // len(rows)),
+            scan=max(effort.scan * 2, leaf * (256 if program.sampled else 1024) // len(rows)),
             inner=effort.inner * (2 if leaf else 1),
             listed=effort.listed * 2,
         )

@@ -19,7 +19,7 @@ from ..stage.aps.copies import draw_copies, least_draws, own_copies
 from ..stage.aps.inner import pilot_points, starting_points
 from ..stage.aps.proposals import proposer
 from ..stage.objective import Stage
-from ..stage.settings import Effort, Plan
+from ..stage.settings import Chain, Effort, Plan
 from ..stage.solver import Solver
 from .replicate import opening_values
 
@@ -66,7 +66,7 @@ def with_forecast(program: Program, forecast: Forecast | None) -> Program:
 def _sizes(plan: Plan, program: Program, effort: Effort) -> tuple[int, int]:
     """The draws in a copy, and the most copies that a chain can afford."""
     each = 1 if plan.fresh_copies else least_draws(program)
-    draws = effort.attackers if program.early else 8 * effort.draws
+    draws = effort.attackers if program.early else 4 * effort.draws
     return each, 64 if plan.fresh_copies else int(np.clip(draws // each, 4, 2048))
 
 
@@ -132,7 +132,9 @@ def run_chains(
     rung K, the last being the final power. If `lowest` is at the shift, the chains are void.
     """
     solver, program = Solver(plan, effort, stream, clock), with_forecast(plan.root, forecast)
-    rng, count = solver.rng, len(tuning.points)
+    rng, count, space = solver.rng, len(tuning.points), program.space
+    as_printed = plan.fresh_copies or (plan.outer, plan.inner) != (Chain(), Chain())
+    solver.interpolating = space.width == 1 and not (space.rough or space.count <= 32 or as_printed)
     target = _target(
         solver, program, count, _sizes(plan, program, effort)[0], tuning.reference, tuning.depth
     )

@@ -40,10 +40,10 @@ class Sample:
         seen, weights = self.rungs[max(self.rungs)]
         return resampled(seen[:, column], weights, count)
 
-    def survey(self, run: Run, points: Array, level: int) -> Batch:
+    def survey(self, run: Run, points: Array, level: int, most: int = 8) -> Batch:
         """Independent estimates of the marginal at some points, each from one sampled choice."""
         visits = self.points.reshape(-1, self.points.shape[-1])
-        bundles, work = run.bundled(run.efforts(level, 8), len(points) + 3)
+        bundles, work = run.bundled(run.efforts(level, most), len(points) + 3)
         ends = np.cumsum([0, *(bundle for _, bundle in bundles)])
         sampled = np.split(visits[-1 - np.arange(ends[-1]) % len(visits)], ends[1:-1])
         arguments = [

@@ -237,9 +237,8 @@ def _along_line(
         survey = partial(sample.survey, run)
         inside = sample.quantiles(15, column)
         places = np.unique([space.low[column], *inside, space.high[column]])
-        modes = pinning.windows(
-            run, survey(_along(lanes, column, places), level), len(lanes), column
-        )
+        rough = sample.survey(run, _along(lanes, column, places), level, most=3)
+        modes = pinning.windows(run, rough, len(lanes), column)
         # A peak of the profile where the chains never went is a rival that the mode must beat.
         found = modes + [own for own in found if own[2] < inside[0] or own[1] > inside[-1]]
         part = next(part for part in space.parts if part.columns.start == column)

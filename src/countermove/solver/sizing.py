@@ -19,7 +19,7 @@ from .options import Options
 
 REPLICATES = 16
 """Independent replicates behind a reported value and its standard error."""
-_BUDGET = 2.5e6
+_BUDGET = 2e6
 """The work of a first replicate, unless the least sample sizes already exceed it."""
 _MOST_NUMBERS = 1 << 22
 """In the noise of one program in one replicate."""
@@ -52,7 +52,11 @@ class Sizing:
         deep = any(
             p.policies for p in self.plan.diagram.programs.values() if p is not self.plan.root
         )
-        least = Effort(0, 16 if deep else 64, 256, 16 if deep else 64, 512, 8 if deep else 16)
+        # In few dimensions a lattice of 32 points is already worth thousands of plain draws.
+        few = max(map(_numbers, self.plan.diagram.programs.values())) <= 2
+        least = Effort(0, 64, 128 if few else 256, 32 if few else 64, 512, 16)
+        if deep:
+            least = Effort(0, 16, 256, 16, 512, 8)
         sizes = Effort(0, 4096, 8192, 2048, 4096, 256)
         while sizes != least and candidates * self.work(self.plan.root, sizes) > _BUDGET:
             names = ("attackers", "draws", "inner", "listed", "scan")
@@ -151,7 +155,7 @@ class Sizing:
             terms: list[tuple[float, frozenset[int], Program | None, bool]] = []
             for node in program.order:
                 # What no choice changes is computed once for some tens of choices.
-                share = 1.0 if C in axes[node] else 0.03
+                share = 1.0 if C in axes[node] else 1 / min(32, program.space.count)
                 weight = share * math.prod(lengths.get(axis, 1) for axis in axes[node])
                 drawn = axes[node] & {J, P}
                 if node.op == "policy":

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -100,11 +102,15 @@ class Utility:
                 place,
             )
 
+    @cached_property
+    def _order(self) -> list[Node]:
+        return ordered([self.function], lambda node: node.op == "draw")
+
     def __call__(self, payoffs: Array, judgments: Mapping[str, Array] | None = None) -> Array:
         """Utilities; `judgments` has his drawn values by key, broadcasting with the payoffs."""
         values: dict[Node, Array] = {self.argument: payoffs}
         with np.errstate(all="ignore"):
-            for node in ordered([self.function], lambda node: node.op == "draw"):
+            for node in self._order:
                 if node.op == "constant":
                     values[node] = node.data
                 elif node.op == "draw":
@@ -141,11 +147,31 @@ class Utility:
             grid = grid[len(reach) - 8 : len(reach) + 8]
         short = cell(grid[:, None])
         low, high = grid[np.maximum(short - 1, 0)], grid[np.minimum(short, len(grid) - 1)]
-        cuts = 63 if len(wanted) <= 16 else 7 if len(wanted) <= 256 else 1
+        cuts = 255 if len(wanted) <= 4 else 31 if len(wanted) <= 64 else 7
+        cuts = cuts if len(wanted) <= 256 else 1
         shares = np.linspace(0, 1, cuts + 2)[:, None]
-        for _ in range(int(60 / np.log2(cuts + 1))):
-            points = low + shares * (high - low)
-            below = cell(points[1:-1])
-            low, high = points[below, columns], points[below + 1, columns]
-        found = np.where(short == 0, -np.inf, np.where(short == len(grid), np.inf, high))
+        found = high
+        with np.errstate(all="ignore"):
+            for turn in range(1, math.ceil(64 / math.log2(cuts + 1))):
+                points = low + shares * (high - low)
+                below = cell(points[1:-1])
+                low, high = points[below, columns], points[below + 1, columns]
+                if (cuts + 1) ** turn < 1 << 24:
+                    continue
+                under, half, over = self(np.stack([low, (low + high) / 2, high]), judgments)
+                share = np.nan_to_num((wanted - under) / (over - under), nan=1.0).clip(0, 1)
+                found = low + share * (high - low)
+                bend = np.abs(under + over - 2 * half) - 1e-15 * np.abs(half)
+                if (bend <= 1e-6 * (over - under))[(short > 0) & (short < len(grid))].all():
+                    break
+        found = _tidied(found, lambda payoffs: self(payoffs, judgments), wanted)
+        found = np.where(short == 0, -np.inf, np.where(short == len(grid), np.inf, found))
         return found[place].reshape(utilities.shape)
+
+
+def _tidied(payoffs: Array, utility: Callable[[Array], Array], wanted: Array) -> Array:
+    """Payoffs cut to ten decimals wherever their utility cannot tell the difference."""
+    with np.errstate(all="ignore"):
+        rounded = np.round(payoffs, 10) + 0.0
+        same = np.abs(utility(rounded) - wanted) <= 1e-15 * np.abs(wanted)
+    return np.where(same, rounded, payoffs)

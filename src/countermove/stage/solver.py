@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..diagram.program import Move, Policy, Program
@@ -10,12 +12,13 @@ from ..model.errors import ModelError
 from ..model.graph import Array
 from ..simulate.clock import Clock
 from ..simulate.evaluate import REPLICATE, Situations, situation_shape
-from ..simulate.noise import Noise, draw_noise
+from ..simulate.noise import Noise, dimensions, draw_noise
 from ..simulate.streams import Stream
 from . import listing, monte_carlo
 from .aps import inner as aps
 from .aps.copies import SharedCopies
 from .memory import Memory, fingerprints
+from .neighbours import Neighbours
 from .objective import Found, Stage, pick
 from .patches import Patches
 from .settings import Effort, Plan
@@ -43,6 +46,9 @@ class Solver:
         self._noise: dict[tuple[object, ...], Noise] = {}
         self._memory: dict[Move, Memory] = {}
         self._patches: dict[Move, Patches] = {}
+        self.interpolating = False
+        """Whether a response to one number may be read off between its neighbours."""
+        self._neighbours: dict[Move, Neighbours] = {}
         self._copies: dict[Move, SharedCopies] = {}
         self._depth = 0
 
@@ -52,7 +58,9 @@ class Solver:
 
     def respond(self, policy: Policy, situations: Situations) -> Array:
         move = policy.move
-        if self._patchable(policy, situations):
+        if self._between_neighbours(move, situations):
+            points = self._by_neighbours(move, situations)
+        elif self._patchable(policy, situations):
             points = self._by_patches(move, situations)
         elif self._depth == 0 and _all_different(situations):
             points = self.solve(move, situations)
@@ -63,23 +71,38 @@ class Solver:
         (choices,) = self.plan.diagram.programs[move].space.values(points).values()
         return choices
 
+    def _between_neighbours(self, move: Move, situations: Situations) -> bool:
+        program = self.plan.diagram.programs[move]
+        alone = self._depth == 0 and tuple(situations) == self.plan.diagram.opening
+        return self.interpolating and alone and program.space.width == 1 and not program.allowed
+
+    def _by_neighbours(self, move: Move, situations: Situations) -> Array:
+        if move not in self._neighbours:
+            self._neighbours[move] = Neighbours(self.plan.diagram.programs[move].space)
+        (inputs,) = situations.values()
+        return self._neighbours[move].recall(inputs.ravel(), self._solving_rows(move, situations))
+
+    def _solving_rows(self, move: Move, situations: Situations) -> Callable[[Array], Array]:
+        memory, shape = self._memory.setdefault(move, Memory()), situation_shape(situations)
+
+        def solve(rows: Array) -> Array:
+            some = pick(situations, rows, shape)
+            return memory.recall(some, lambda new: self.solve(move, new))[:, 0]
+
+        return solve
+
     def _patchable(self, policy: Policy, situations: Situations) -> bool:
         scalars = bool(situations) and all(value.ndim == 2 for value in situations.values())
         space = self.plan.diagram.programs[policy.move].space
         return self.plan.deep and scalars and not policy.finite and space.width == 1
 
     def _by_patches(self, move: Move, situations: Situations) -> Array:
-        space, shape = self.plan.diagram.programs[move].space, situation_shape(situations)
+        space = self.plan.diagram.programs[move].space
         span = float(space.span[0])
         if move not in self._patches:
             tolerance = 1e-4 * span / 2**self.effort.level
             self._patches[move] = Patches(tolerance, span / self.effort.inner / 4, self.rng)
-        memory = self._memory.setdefault(move, Memory())
-
-        def solve(rows: Array) -> Array:
-            some = pick(situations, rows, shape)
-            return memory.recall(some, lambda new: self.solve(move, new))[:, 0]
-
+        solve = self._solving_rows(move, situations)
         inputs = np.stack(np.broadcast_arrays(*situations.values()), -1).reshape(
             -1, len(situations)
         )
@@ -116,11 +139,15 @@ class Solver:
         if self.bundle > 1 and len(situations[REPLICATE.data]) > 1:
             shape = situation_shape(situations)
             situations = pick(situations, np.arange(shape[0] * shape[1]), shape)
-        space = self.plan.diagram.programs[move].space
+        program = self.plan.diagram.programs[move]
+        space = program.space
         candidates = space.count if self.plan.lists(space) else 2 * self.effort.scan * space.width
         room = max(1, int(_CANDIDATES // candidates))
         if self.plan.method == "aps":
-            room = min(room, aps.room(self.plan, self.effort, self.plan.diagram.programs[move]))
+            room = min(room, aps.room(self.plan, self.effort, program))
+        if self.bundle > 1 and program.sampled:
+            numbers = dimensions(program.early + program.late) * self.effort.listed
+            room = min(room, max(1, 4 * _CANDIDATES // numbers))
         outer, inner = situation_shape(situations)
         tall = min(outer, room)
         wide = max(1, room // tall)

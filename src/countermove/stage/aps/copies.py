@@ -17,8 +17,9 @@ Source = Callable[[int, int], Noise]
 
 
 def least_draws(program: Program) -> int:
-    """The draws in a copy. In few dimensions sixteen stratified draws are worth hundreds."""
-    return 16 if dimensions(program.early + program.late) <= 4 else 2
+    """The draws in a copy. In few dimensions a few stratified draws are worth hundreds."""
+    count = dimensions(program.early + program.late)
+    return 8 if count <= 2 else 16 if count <= 4 else 2
 
 
 def draw_copies(program: Program, rng: np.random.Generator, count: int, draws: int) -> Noise:
