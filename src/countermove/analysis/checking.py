@@ -87,6 +87,6 @@ def check_model(model: Model, options: Options) -> dict[str, Any]:
             layer: list(getattr(game.agents[-1], layer))
             for layer in ("believes", "uncertain", "perturb")
         },
-        "warnings": [],
+        "warnings": model.warnings,
         "model": model_card(model),
     }

@@ -12,20 +12,29 @@ from .trials import Trials
 _MOST_ENTRIES = 256
 
 
-def explained(cause: Array, effects: Array) -> float:
-    """The share of the variance of effects (k, n) that a cause (n,) explains by itself.
-
-    It is the variance between bins of the cause, less what chance alone would put there.
-    """
+def _bins(cause: Array) -> Array:
+    """Each trial's bin (n,): about fifty trials to a bin, and equal values never parted."""
     count = len(cause)
-    edges = np.quantile(cause, np.linspace(0, 1, int(np.clip(count**0.5 / 2, 2, 20)) + 1)[1:-1])
-    bins = np.searchsorted(edges, cause) + np.searchsorted(edges, cause, "right")
-    members = bins[:, None] == np.unique(bins)
-    groups = members.shape[1]
-    total = (effects**2).sum()
+    ascending = np.sort(cause)
+    wanted = int(np.clip(max(count**0.5 / 2, count / 50), 2, 200))
+    if not np.diff(ascending).all():
+        edges = ascending[np.arange(1, wanted) * count // wanted]
+        return np.searchsorted(edges, cause) + np.searchsorted(edges, cause, "right")
+    bins = np.empty(count, np.intp)
+    bins[cause.argsort()] = np.arange(count) * wanted // count
+    return bins
+
+
+def explained(bins: Array, effects: Array) -> float:
+    """The share of the variance of effects (k, n) that a binned cause (n,) explains by itself.
+
+    It is the variance between the bins, less what chance alone would put there.
+    """
+    sizes = np.bincount(bins)
+    count, groups, total = len(bins), np.count_nonzero(sizes), np.vdot(effects, effects)
     if total == 0 or groups < 2 or groups >= count:
         return 0.0
-    between = ((effects @ members) ** 2 / members.sum(0)).sum()
+    between = sum((np.bincount(bins, own) ** 2 / np.maximum(sizes, 1)).sum() for own in effects)
     by_chance = (groups - 1) * (total - between) / (count - groups)
     # Summed over a table's many entries, chance alone would add up to a finding.
     if between < by_chance * (1 + 3 * (2 / (groups - 1)) ** 0.5):
@@ -46,9 +55,9 @@ def rank(trials: Trials, regret: Array, view: View, layer: str) -> list[dict[str
     for name, values in trials.entries.items():
         flat = values.reshape(len(values), -1)
         varying = np.flatnonzero(np.ptp(flat, axis=0) > 0)[:_MOST_ENTRIES]
-        shares = np.array(
-            [[explained(flat[:, k], own) for own in effects] for k in varying]
-        ).reshape(-1, 2)
+        binned = (_bins(flat[:, k]) for k in varying)
+        shares = np.array([[explained(bins, own) for own in effects] for bins in binned])
+        shares = shares.reshape(-1, 2)
         response, regretted = np.minimum(shares.sum(0), 1)
         entry = None
         if values.ndim > 1 and shares.any():

@@ -77,6 +77,9 @@ def _comparison(function: np.ufunc) -> Callable[..., Array]:
 
 
 def _power(base: Array, exponent: Array) -> Array:
+    if exponent.size > 1 and base.size > max(4096, 16 * exponent.size) and (exponent * 4 % 1).all():
+        # A third quicker than `power`, and with such exponents no result is a round number anyway.
+        return np.exp(np.log(base, dtype=float) * exponent)
     result = np.power(base, exponent, dtype=float)
     # Only nan ** 0 and 1 ** nan lose a fault, and the exponent is usually the smaller array.
     return _spread(result, exponent) if exponent.all() else _spread(result, base, exponent)

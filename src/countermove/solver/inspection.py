@@ -129,8 +129,8 @@ def _lone_draw(frame: Frame, choices: int) -> Node | None:
 
 
 def inspect(plan: Plan, stream: Stream, clock: Clock, effort: Effort, points: Array) -> Record:
-    """For each point: `scatter`, the mean absolute deviation of her payoff, and `quantiles` at
-    `EXCEEDANCE`. `ruling` and `lone` are positions among the root program's draws."""
+    """For each point: `scatter`, the mean absolute deviation of her payoff, and `quantiles`, the
+    payoffs at `EXCEEDANCE` over the chance of each or less. `ruling` and `lone` are positions among the root program's draws."""
     solver, program = Solver(plan, effort, stream, clock), plan.root
     room = max(
         16,
@@ -150,8 +150,9 @@ def inspect(plan: Plan, stream: Stream, clock: Clock, effort: Effort, points: Ar
             lone.add(_lone_draw(frame, len(own)))
             for payoffs, weights in zip(*outcomes(frame, program.payoff, len(own)), strict=True):
                 order = payoffs.argsort()
-                places = np.searchsorted(weights[order].cumsum(), EXCEEDANCE)
-                quantiles.append(payoffs[order][np.minimum(places, len(order) - 1)])
+                ascending, below = payoffs[order], weights[order].cumsum()
+                marks = ascending[np.searchsorted(below, EXCEEDANCE).clip(max=len(order) - 1)]
+                quantiles.append([marks, below[np.searchsorted(ascending, marks, "right") - 1]])
                 scatter.append(weights @ np.abs(payoffs - weights @ payoffs))
     return {
         "scatter": np.array(scatter),

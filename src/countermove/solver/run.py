@@ -217,7 +217,19 @@ class Run:
         batch = self.batch(points, records, level)
         if describe:
             self._add_doubts(batch, sum(effort.attackers for effort in efforts))
+            if self.plan.jagged:
+                self._doubt_searches(batch, efforts)
         return batch
+
+    def _doubt_searches(self, batch: Batch, efforts: list[Effort]) -> None:
+        """A search on a jagged sample is biased by about what a quarter of the sample adds."""
+        fewer = [replace(effort, inner=max(1, effort.inner // 4)) for effort in efforts]
+        bundles, work = self.bundled(fewer, len(batch.points))
+        arguments = [(effort, batch.points, False, bundle) for effort, bundle in bundles]
+        records = unbundled(self.jobs(replicate, arguments, work, "checking for bias"))
+        with np.errstate(invalid="ignore"):
+            shift = np.abs(statistics.mean(np.array([r["values"] for r in records])) - batch.mean)
+        batch.doubt[:] = np.maximum(batch.doubt, np.nan_to_num(shift, posinf=0))
 
     def batch(self, points: Array, records: Sequence[Record], level: int) -> Batch:
         """A batch, whose best point stands as the answer until there is a better founded one."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +16,11 @@ from ..stage.settings import Effort
 from . import summary
 from .card import model_card
 from .commitment import check_mixable, solve_mixed
-from .inspection import EXCEEDANCE, inspect
+from .exceedance import exceedance
 from .opening import solve_opening
 from .options import Options
 from .planning import set_up
-from .policies import policy_effort, tabulate
+from .policies import tabulate
 from .replicate import replicate, unbundled
 from .result import Interrupted, Solution
 from .run import Entry, Run
@@ -47,7 +46,7 @@ def solve_model(
         assert standing.leader is not None
         extras["policies"], extras["_policies"] = tabulate(run, standing.leader.point)
         if curves and standing.mix is None:
-            extras["exceedance"] = _exceedance(run)
+            extras["exceedance"] = exceedance(run)
     except (OutOfTime, KeyboardInterrupt) as stop:
         interrupted = isinstance(stop, KeyboardInterrupt)
         standing.doubts.append(
@@ -84,48 +83,6 @@ def _salvage(run: Run, extras: dict[str, Any]) -> None:
             )
         if standing.leader is not None and not extras["policies"]:
             extras["policies"], extras["_policies"] = tabulate(run, standing.leader.point)
-
-
-def _exceedance(run: Run) -> list[dict[str, Any]]:
-    standing = run.standing
-    assert standing.leader is not None
-    rivals = sorted(standing.alternatives, key=lambda entry: -entry.value)
-    # Along a range the nearest rivals are all but the same choice, so take ones further off.
-    rivals = (
-        rivals if run.space.count <= 200 else rivals[len(rivals) // 6 :: max(1, len(rivals) // 6)]
-    )
-    part = run.space.parts[0] if run.space.parts else None
-    if part is not None and part.table is None and run.space.width == 1 and run.space.count <= 200:
-        # On a grid the steps on either side say more than three further steps the same way.
-        rivals.sort(key=lambda entry: abs(entry.point[0] - standing.leader.point[0]) > 1)  # type: ignore[union-attr]
-    points = [standing.leader.point]
-    points += [entry.point for entry in rivals if (entry.point != points[0]).any()][:3]
-    effort = replace(
-        run.sizing.effort(0),
-        draws=1 << 14,
-        inner=policy_effort(run).inner if not run.plan.root.early else run.sizing.effort(0).inner,
-    )
-    arguments = [(effort, np.array(points).reshape(len(points), run.space.width))]
-    arguments *= min(8, run.sizing.replicates(0))
-    records = run.jobs(inspect, arguments, run.work(effort, len(points)), "drawing outcomes")
-    steps = np.diff(EXCEEDANCE, prepend=0)
-    curves = []
-    for place, point in enumerate(points):
-        payoffs = np.concatenate([record["quantiles"][place] for record in records])
-        losses, which = np.unique(-payoffs, return_inverse=True)
-        chances = np.bincount(which, np.tile(steps, len(records)) / len(records))[::-1].cumsum()[
-            ::-1
-        ]
-        kept = np.unique(np.searchsorted(-chances, -EXCEEDANCE).clip(max=len(losses) - 1))
-        kept = np.union1d(kept, [0]) if len(losses) > 60 else np.arange(len(losses))
-        curves.append(
-            {
-                "decision": run.space.describe(point),
-                "loss": losses[kept].tolist(),
-                "probability": chances[kept].tolist(),
-            }
-        )
-    return curves
 
 
 def _solution(run: Run, started: float, extras: dict[str, Any]) -> Solution:

@@ -18,7 +18,7 @@ _WORTH_RACING = 1 << 21
 def solve_listed(stage: Stage, draws: int, noise: Callable[[int, int, int], Noise]) -> Found:
     """`noise(turn, draws, groups)` gives the move's sample."""
     work = stage.count * stage.space.count * draws
-    if not stage.program.sampled or work < _WORTH_RACING or draws < 256:
+    if not stage.program.sampled or work < _WORTH_RACING or draws < 256 or stage.shape[1] < 8:
         stage.noise = noise(0, draws, 1)
         return listing.try_all(stage)
 

@@ -44,6 +44,13 @@ class Plan:
         nested = any(not node.data.finite for program in later for node in program.policies)
         return nested and any(program.sampled for program in programs)
 
+    @cached_property
+    def jagged(self) -> bool:
+        """Whether a later move is searched on plain seeds, whose effect may jump with the choice."""
+        later = [program for program in self.diagram.programs.values() if program is not self.root]
+        searched = [program for program in later if not self.lists(program.space)]
+        return any(draw.data.family == "seed" for program in searched for draw in program.draws)
+
     def lists(self, space: Space) -> bool:
         """Whether a later move tries every one of its choices."""
         if self.method == "aps" or not space.finite:

@@ -10,7 +10,7 @@ from ...diagram.program import Program
 from ...model.graph import Array
 from ...simulate.noise import dimensions
 from .. import line, vector
-from ..listing import contenders, try_all
+from ..listing import contenders, ranked, try_all
 from ..objective import Found, Stage
 from ..settings import Chain, Effort, Plan
 from . import annealing, modes
@@ -71,12 +71,12 @@ def pilot_points(stage: Stage, effort: Effort, rng: np.random.Generator) -> Arra
 
 def starting_points(values: Array, chains: int, ordered: bool) -> Array:
     """Positions (chains, n) among pilot points: separate peaks first, then the next best."""
-    ranked = np.argsort(-values, 0, kind="stable")[np.arange(chains) % len(values)]
-    ranked = np.where(np.isfinite(np.take_along_axis(values, ranked, 0)), ranked, ranked[0])
+    best = np.argsort(-values, 0, kind="stable")[np.arange(chains) % len(values)]
+    best = np.where(np.isfinite(np.take_along_axis(values, best, 0)), best, best[0])
     if ordered:
         positions, exist = line.peaks(values, chains)
-        ranked[: len(positions)] = np.where(exist, positions, ranked[: len(positions)])
-    return ranked
+        best[: len(positions)] = np.where(exist, positions, best[: len(positions)])
+    return best
 
 
 def _sample(
@@ -112,9 +112,9 @@ def _sample(
     )
     top = np.full(len(rows), float(power))
     if not program.sampled and plan.inner.power is None:
-        ranked = np.sort(values, 0)[::-1]
+        heights = np.sort(values, 0)[::-1]
         with np.errstate(invalid="ignore"):
-            drop = np.nan_to_num(ranked[0] - ranked[min(2, len(ranked) - 1)], posinf=0.0)
+            drop = np.nan_to_num(heights[0] - heights[min(2, len(heights) - 1)], posinf=0.0)
         top = annealing.power_for(target, drop[rows], 16.0)
     propose, starts = proposer(space, plan.proposals), first[:chains].reshape(len(rows), -1)
     states, visits, lowest = _run(target, starts, top, plan, propose, rng)
@@ -140,7 +140,7 @@ def _sample(
     density = stage.with_noise(modes.retained(target, states, chains)) if program.sampled else stage
     if len(looked) == space.count:
         sums = density.sums(looked)
-        return Found(looked, sums.values()), contenders(sums).sum(0) > 1
+        return Found(looked, ranked(space, sums)), contenders(sums).sum(0) > 1
     visited = modes.most_visited(visits.reshape(-1, count, space.width), 16)
     found = modes.modes(density, np.concatenate([first, visited]), effort.starts, rng)
     return found, np.zeros(count, bool)
