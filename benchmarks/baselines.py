@@ -9,34 +9,79 @@ from scipy.optimize import LinearConstraint, differential_evolution, minimize_sc
 from scipy.special import betaincinv
 
 
-def _chain(log_utility: Callable[[float], float], steps: int, rng: np.random.Generator) -> float:
+Array = np.ndarray
+
+
+def _chain(
+    draw: Callable[[float], Array],
+    utility: Callable[[float, Array], Array],
+    steps: int,
+    rng: np.random.Generator,
+) -> float:
     """Metropolis-Hastings with uniform proposals on [0, 1]; the mode to two decimals."""
     choice = rng.random()
-    height, visits = log_utility(choice), np.empty(steps)
+    copies, visits = draw(choice), np.empty(steps)
     for step in range(steps):
         proposal = rng.random()
-        proposed = log_utility(proposal)
-        if np.log(rng.random()) < proposed - height:
-            choice, height = proposal, proposed
+        fresh = draw(proposal)
+        if np.log(rng.random()) < np.log(utility(proposal, fresh) / utility(choice, copies)).sum():
+            choice, copies = proposal, fresh
         visits[step] = choice
     return float(np.bincount(np.rint(100 * visits[steps // 5 :]).astype(int)).argmax() / 100)
 
 
+def _nested(
+    outcome: Callable[[float, float, int], Array],
+    hers: Callable[[float, Array], Array],
+    his: Callable[[float, Array], Array],
+    rng: np.random.Generator,
+) -> float:
+    """300 outer steps at power 6,000, each around 100 inner steps at power 100."""
+
+    def against_his_best(defence: float) -> Array:
+        attack = _chain(lambda attack: outcome(defence, attack, 100), his, 100, rng)
+        return outcome(defence, attack, 6000)
+
+    return _chain(against_his_best, hers, 300, rng)
+
+
 def paper_server(seed: int) -> float:
-    """Baseline A: 300 outer steps at power 6,000, each around 100 inner steps at power 100."""
+    """Baseline A, with each utility shifted just enough to be positive."""
+    rng = np.random.default_rng(seed)
+    return _nested(
+        lambda d, a, copies: rng.beta(1 + np.exp(a - 10 * d), 1 + np.exp(10 * d - a), copies),
+        lambda d, lost: 1.0011 - np.exp(-0.001 * (10 * (1 - lost) - d)),
+        lambda a, lost: np.exp(0.001 * (10 * lost - a)) - 0.999,
+        rng,
+    )
+
+
+def paper_duopoly(seed: int) -> float:
+    """The duopoly model at baseline A's settings."""
     rng = np.random.default_rng(seed)
 
-    def share_lost(defence: float, attack: float, copies: int) -> np.ndarray:
-        return rng.beta(1 + np.exp(attack - 10 * defence), 1 + np.exp(10 * defence - attack), copies)
+    def utility(quantity: float, price: Array) -> Array:
+        return 200 - np.exp(-2 * quantity * price)
 
-    def hers(defence: float) -> float:
-        def his(attack: float) -> float:
-            return np.log(np.exp(0.001 * (10 * share_lost(defence, attack, 100) - attack)) - 0.999).sum()
+    return _nested(lambda x, y, copies: rng.normal(1 - x - y, 0.25, copies), utility, utility, rng)
 
-        payoff = 10 * (1 - share_lost(defence, _chain(his, 100, rng), 6000)) - defence
-        return np.log(1.0011 - np.exp(-0.001 * payoff)).sum()
 
-    return _chain(hers, 300, rng)
+def paper_poaching(seed: int, attackers: int = 200, draws: int = 1000) -> int:
+    """The poaching model by the paper's MC for ARA."""
+    rng, values = np.random.default_rng(seed), []
+
+    def his(rangers: int, raids: int, skill: float, fine: float) -> float:
+        taken = rng.poisson(skill * raids**0.5, draws) * rng.lognormal(0, 0.5, draws)
+        caught = rng.random(draws) < -np.expm1(-0.002 * rangers * raids)
+        return (taken - 10 * fine * caught - 0.1 * raids).mean()
+
+    for rangers in range(25):
+        judgments = rng.uniform([0.5, 3], [1.5, 9], (attackers, 2))
+        best = [np.argmax([his(rangers, raids, *own) for raids in range(20)]) for own in judgments]
+        values.append(
+            -0.5 * rangers - 4 * rng.poisson(np.sqrt(rng.choice(best, 10 * draws))).mean()
+        )
+    return int(np.argmax(values))
 
 
 def paper_ddos_chain(seed: int, protection: float = 10) -> int:
@@ -47,9 +92,9 @@ def paper_ddos_chain(seed: int, protection: float = 10) -> int:
     detection, appetite = rng.beta(2, 998), rng.uniform(8, 10)
 
     def log_utilities(days: int, copies: int) -> np.ndarray:
-        traffic = rng.gamma(shapes[0], 1 / rates[0], (copies, 30))
-        outage = rng.gamma(shapes[1], 1 / rates[1], (copies, 30))
-        hours = (outage * (traffic > protection))[:, :days].sum(1)
+        traffic = rng.gamma(shapes[0], 1 / rates[0], (copies, days))
+        outage = rng.gamma(shapes[1], 1 / rates[1], (copies, days))
+        hours = (outage * (traffic > protection)).sum(1)
         gain = np.minimum(1.5e6, 3e6 * hours * rng.uniform(least, most, copies))
         fine = (rng.binomial(days, detection, copies) > 0) * rng.normal(2.43e6, 4e5, copies)
         return appetite * np.log(np.maximum(gain - fine - 792 * days + 4523760, 1) / 6023760)
@@ -66,7 +111,9 @@ def paper_ddos_chain(seed: int, protection: float = 10) -> int:
 
 
 def _best(function: Callable[[float], float], low: float, high: float, precision: float) -> float:
-    found = minimize_scalar(lambda x: -function(x), bounds=(low, high), method="bounded", options={"xatol": precision})
+    found = minimize_scalar(
+        lambda x: -function(x), bounds=(low, high), method="bounded", options={"xatol": precision}
+    )
     return float(found.x)
 
 
@@ -76,11 +123,20 @@ def scipy_server(seed: int, draws: int, precision: float) -> float:
     his_noise, her_noise = rng.random(max(16, draws // 64)), rng.random(draws)
 
     def share_lost(defence: float, attack: float, noise: np.ndarray) -> np.ndarray:
-        return betaincinv(1 + np.exp(attack - 10 * defence), 1 + np.exp(10 * defence - attack), noise)
+        return betaincinv(
+            1 + np.exp(attack - 10 * defence), 1 + np.exp(10 * defence - attack), noise
+        )
 
     def hers(defence: float) -> float:
-        attack = _best(lambda a: np.exp(0.001 * (10 * share_lost(defence, a, his_noise) - a)).mean(), 0, 1, precision / 10)
-        return (1 - np.exp(-0.001 * (10 * (1 - share_lost(defence, attack, her_noise)) - defence))).mean()
+        attack = _best(
+            lambda a: np.exp(0.001 * (10 * share_lost(defence, a, his_noise) - a)).mean(),
+            0,
+            1,
+            precision / 10,
+        )
+        return (
+            1 - np.exp(-0.001 * (10 * (1 - share_lost(defence, attack, her_noise)) - defence))
+        ).mean()
 
     return _best(hers, 0, 1, precision / 2)
 
@@ -108,7 +164,14 @@ def scipy_five_targets(seed: int, generations: int) -> np.ndarray:
             return -(strike / (strike + guard + 0.1)) @ REWARD
 
         shares = differential_evolution(
-            his, [(1e-9, 1)] * 5, seed=seed, popsize=6, tol=1e-5, polish=False, vectorized=True, updating="deferred"
+            his,
+            [(1e-9, 1)] * 5,
+            seed=seed,
+            popsize=6,
+            tol=1e-5,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
         ).x
         return 5 * shares / shares.sum()
 
@@ -118,5 +181,12 @@ def scipy_five_targets(seed: int, generations: int) -> np.ndarray:
 
     budget = LinearConstraint(np.ones(5), 0, 30)
     return differential_evolution(
-        her_loss, [(0, 30)] * 5, seed=seed, popsize=6, maxiter=generations, tol=1e-4, polish=False, constraints=budget
+        her_loss,
+        [(0, 30)] * 5,
+        seed=seed,
+        popsize=6,
+        maxiter=generations,
+        tol=1e-4,
+        polish=False,
+        constraints=budget,
     ).x

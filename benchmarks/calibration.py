@@ -35,7 +35,10 @@ class Case:
 
     @property
     def label(self) -> str:
-        notes = [*self.options.get("set", {}).items(), *((k, v) for k, v in self.options.items() if k != "set")]
+        notes = [
+            *self.options.get("set", {}).items(),
+            *((k, v) for k, v in self.options.items() if k != "set"),
+        ]
         return ", ".join([self.name, *(f"{key} {value}" for key, value in notes)])
 
 
@@ -47,14 +50,27 @@ CASES = [
     Case("contest", SEARCHING, lambda: (1 / 3, 1 / 3), {"analysis": "complete"}),
     Case("contest", SEARCHING, lambda: (CONTEST, CONTEST), {"analysis": "ara"}),
     Case("jump", SEARCHING, lambda: (0.25, -0.25)),
-    Case("rare-loss", SEARCHING, lambda: ("yes", truths.rare_loss()), entry=lambda r: r["runner_up"]),
+    Case(
+        "rare-loss", SEARCHING, lambda: ("yes", truths.rare_loss()), entry=lambda r: r["runner_up"]
+    ),
     Case("pirates", ALL, lambda: ("guard", truths.pirates())),
-    Case("pirates", ("exact",), lambda: ("detour", -np.e), {"set": {"risk_aversion": 2}}, {"exact": 0.25}),
+    Case(
+        "pirates",
+        ("exact",),
+        lambda: ("detour", -np.e),
+        {"set": {"risk_aversion": 2}},
+        {"exact": 0.25},
+    ),
     Case("noisy-commitment", ALL, lambda: ("bold", truths.noisy_commitment())),
     Case("oil-wildcatter", ALL, lambda: ("yes", 22.5)),
     Case("commitment", ALL, lambda: ("bottom", 3)),
     Case("five-targets", SEARCHING, lambda: (None, -94.2057), share={"mc": 0.25, "aps": 0.02}),
-    Case("ddos", SEARCHING, lambda: (15, np.expm1(1 - 5203 / 1508668) / np.expm1(1)), share={"mc": 0.1, "aps": 0.01}),
+    Case(
+        "ddos",
+        SEARCHING,
+        lambda: (15, np.expm1(1 - 5203 / 1508668) / np.expm1(1)),
+        share={"mc": 0.1, "aps": 0.01},
+    ),
 ]
 
 
@@ -65,13 +81,21 @@ def _truth(case: int) -> tuple[Any, float]:
 
 def _covers(interval: list[float], estimate: float, truth: float) -> bool | None:
     """None where the estimate has no error to speak of."""
-    return None if abs(estimate - truth) <= 1e-12 * abs(truth) else bool(interval[0] <= truth <= interval[1])
+    return (
+        None
+        if abs(estimate - truth) <= 1e-12 * abs(truth)
+        else bool(interval[0] <= truth <= interval[1])
+    )
 
 
-def trial(case: int, method: str, truth: tuple[Any, float], seed: int) -> tuple[bool, bool, bool | None, bool | None]:
+def trial(
+    case: int, method: str, truth: tuple[Any, float], seed: int
+) -> tuple[bool, bool, bool | None, bool | None]:
     """Whether a run ends solved, is right, and has intervals that hold the value and decision."""
     own, (best, value) = CASES[case], truth
-    result = cm.solve(cm.load(own.name), method=method, seed=seed, workers=1, **own.options).to_dict()
+    result = cm.solve(
+        cm.load(own.name), method=method, seed=seed, workers=1, **own.options
+    ).to_dict()
     (name, choice), entry = next(iter(result["decision"].items())), own.entry(result)
     sampled, around = entry["standard_error"] > 0, None
     if best is None:
@@ -81,7 +105,11 @@ def trial(case: int, method: str, truth: tuple[Any, float], seed: int) -> tuple[
         around = _covers(result["decision_interval"][name], choice, best) if sampled else None
     else:
         right = choice == best
-    covered = _covers(entry["expected_utility_interval"], entry["expected_utility"], value) if sampled else None
+    covered = (
+        _covers(entry["expected_utility_interval"], entry["expected_utility"], value)
+        if sampled
+        else None
+    )
     return result["status"] == "solved", bool(right), covered, around
 
 
@@ -101,12 +129,20 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         for position, case in enumerate(CASES):
             for method in case.methods:
-                if case.name not in (arguments.cases or [case.name]) or arguments.method not in (None, method):
+                if case.name not in (arguments.cases or [case.name]) or arguments.method not in (
+                    None,
+                    method,
+                ):
                     continue
                 seeds = max(2, round(arguments.seeds * case.share.get(method, 1)))
-                runs = list(pool.map(partial(trial, position, method, _truth(position)), range(seeds)))
+                runs = list(
+                    pool.map(partial(trial, position, method, _truth(position)), range(seeds))
+                )
                 solved = [run for run in runs if run[0]]
-                shares = [_share([run[0] for run in runs]), *(_share([run[k] for run in solved]) for k in (1, 2, 3))]
+                shares = [
+                    _share([run[0] for run in runs]),
+                    *(_share([run[k] for run in solved]) for k in (1, 2, 3)),
+                ]
                 print(f"| {case.label} | {method} | {seeds} | {' | '.join(shares)} |", flush=True)
 
 

@@ -15,12 +15,14 @@ def server() -> tuple[float, float]:
         a, b = 1 + np.exp(-10 * defence), 1 + np.exp(10 * defence)
         return 1 - np.exp(-0.001 * (10 - defence)) * special.hyp1f1(a, a + b, 0.01)
 
-    found = minimize_scalar(lambda d: -utility(d), bounds=(0.35, 0.6), method="bounded", options={"xatol": 1e-10})
+    found = minimize_scalar(
+        lambda d: -utility(d), bounds=(0.35, 0.6), method="bounded", options={"xatol": 1e-10}
+    )
     return float(found.x), float(-found.fun)
 
 
 def security_ara() -> float:
-    """The expected utility of protocol 9. He attacks if his chance clears a bar set by his appetite."""
+    """The value of protocol 9. He attacks if his chance clears a bar set by his appetite."""
 
     def attacks(appetite: float) -> float:
         return stats.beta.sf(np.expm1(0.53 * appetite) / np.expm1(2.5 * appetite), 1, 99)
@@ -36,7 +38,7 @@ def rare_loss() -> float:
 
 
 def noisy_commitment() -> float:
-    """Bold's value. He yields to a bold look if his prior is over 0.01, and to a meek one over 0.99."""
+    """Bold's value. He yields to a bold look if his prior is over 0.01, to a meek one over 0.99."""
     return 3 + 2 * (0.99 * 0.99 + 0.01 * 0.01)
 
 
@@ -62,3 +64,25 @@ def five_targets(guard: np.ndarray) -> float:
 
     best = strike(brentq(lambda price: strike(price).sum() - 5, 1e-6, 1e6, xtol=1e-14))
     return float(-DAMAGE @ (best / (best + guard + 0.1)))
+
+
+def duopoly(options: int | None = None) -> float:
+    """Her best capacity. Each values q at q * (1 - total) - q**2 / 16."""
+    if options is None:
+        return (9 / 17) / (2 * (9 / 17 + 1 / 16))
+    lead = np.arange(options + 1) / options
+    follow = np.rint((1 - lead) * 8 / 17 * options) / options
+    return float(lead[(lead * (1 - lead - follow) - lead**2 / 16).argmax()])
+
+
+def poaching() -> int:
+    """The best number of rangers, from exact means on a fine grid of the gang's judgments."""
+    cells = (np.arange(200) + 0.5) / 200
+    skill, fine, raids = np.ix_(0.5 + cells, 3 + 6 * cells, np.arange(20))
+    gain = skill * np.sqrt(raids) * np.exp(0.125) - 0.1 * raids
+    values = [
+        -0.5 * rangers
+        - 4 * np.sqrt((gain + 10 * fine * np.expm1(-0.002 * rangers * raids)).argmax(-1)).mean()
+        for rangers in range(25)
+    ]
+    return int(np.argmax(values))

@@ -40,7 +40,8 @@ def test_json_is_alone_on_standard_output_with_the_promised_keys(command):
     status, out, _ = command("solve security-protocols --json --seed 1")
     result = json.loads(out)
     assert status == 0
-    keys = "analysis method seed status decision expected_utility standard_error certainty_equivalent response alternatives policies warnings draws seconds"
+    keys = """analysis method seed status decision expected_utility standard_error
+        certainty_equivalent response alternatives policies warnings draws seconds"""
     assert set(keys.split()) <= result.keys()
     assert result["response"]["attack"]["distribution"][1]["value"] == 1
 

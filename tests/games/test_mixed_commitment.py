@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from oracles.running import assert_value, he, model, she, shares, solve, solved
+from oracles.running import assert_value, he, model, shares, she, solve, solved
 
 from countermove import ModelError
 

@@ -116,7 +116,10 @@ def test_the_kept_marginal_is_the_shifted_expected_utility_at_its_power(power):
 
 
 def test_chains_too_short_to_agree_leave_the_answer_undecided():
-    text = "format: 1\ndecisions: {x: {agent: a, range: [-2, 2]}}\nagents: {a: {payoff: -(x ** 2 - 1) ** 2 + x / 1e9}}"
+    text = (
+        "format: 1\ndecisions: {x: {agent: a, range: [-2, 2]}}\n"
+        "agents: {a: {payoff: -(x ** 2 - 1) ** 2 + x / 1e9}}"
+    )
     result = cm.solve(cm.loads(text), method="aps", outer_power=10**7, outer_steps=40, seed=1)
     assert result.status == "undecided"
     assert "R-hat" in result.advice[0]

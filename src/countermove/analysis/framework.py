@@ -124,8 +124,8 @@ def _conclusion(model: Model, options: Options, done: _Progress, started: float)
         advice.append(
             "The answer is not robust. Run the analysis with ARA, which weighs your doubts."
             if has_uncertain(model)
-            else f"The answer is not robust. Add 'uncertain' under agents.{him}, with a distribution "
-            "for each judgment of his that you doubt, so that ARA can weigh those doubts."
+            else f"The answer is not robust. Add 'uncertain' under agents.{him}, with a "
+            "distribution for each judgment of his that you doubt, so that ARA can weigh it."
         )
     unsettled = [step for step in done.steps if step.status != "solved"]
     return Analysis(

@@ -21,7 +21,7 @@ from ..solver.solving import solve_model
 
 _HALVINGS = 7
 _JUMP = 0.1
-"""A range's best choice switches if it moves by this share of the range within one last interval."""
+"""A best choice switches if it moves by this share of its range within one last interval."""
 
 
 def sweep_model(
@@ -54,7 +54,7 @@ def sweep_model(
         for decision in first.game.decisions:
             a, b = one.decision.get(decision.name), other.decision.get(decision.name)
             if decision.name in one.precision and decision.range and b is not None:
-                if np.abs(np.subtract(a, b)).max() > _JUMP * (
+                if np.abs(np.array(a) - np.array(b)).max() > _JUMP * (
                     decision.range[1] - decision.range[0]
                 ):
                     return True

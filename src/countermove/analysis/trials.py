@@ -95,7 +95,7 @@ def _valued(
 
 
 class _Play:
-    """His mean choice as a share of its range, or the chance of each label, by candidate and trial."""
+    """His mean choice as a share of its range, or each label's chance, by candidate and trial."""
 
     def __init__(self, plan: Plan, candidates: int, count: int) -> None:
         diagram = plan.diagram
@@ -227,7 +227,8 @@ def _check_drawn(frame: Frame, drawn: Mapping[str, Array]) -> None:
     for key, node in frame.program.watched.items():
         if np.isnan(drawn[key]).any():
             bad = np.isnan(frame.values[node])
-            raise_fault(frame, node, bad.any(tuple(range(bad.ndim - len(node.shape), bad.ndim))))
+            entries = tuple(range(bad.ndim - len(node.shape), bad.ndim))
+            raise_fault(frame, node, np.asarray(bad.any(entries)))
 
 
 def _rivals(run: Run, kept: Array, best: Array) -> Array:

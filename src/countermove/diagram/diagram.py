@@ -83,7 +83,7 @@ class Diagram:
     @cached_property
     def _bounds(self) -> dict[str, float]:
         return {
-            d.name: d.range[1] if d.range else max(o for o in (0, *d.options) if type(o) is not str)
+            d.name: max(o for o in d.range or (0, *(d.options or ())) if not isinstance(o, str))
             for d in self.game.decisions
             if d.range or d.options
         }

@@ -175,7 +175,7 @@ class Space:
         inside = ((points >= self.low) & (points <= self.high)).all(-1)
         for columns, budget in self.budgets:
             inside &= points[..., columns].sum(-1) <= budget + 1e-13 * abs(budget)
-        return inside
+        return np.asarray(inside)
 
     def spread(self, uniforms: Array) -> Array:
         """Uniforms of shape (..., width) as points spread over the whole space.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -208,7 +208,7 @@ def _respond(frame: Frame, node: Node, context: Context) -> Array:
         for value, arg, shape in zip(args, node.args, shapes, strict=True)
     ]
 
-    possible = frame.probability(before) > 0
+    possible: Any = frame.probability(before) > 0
     if program.allowed is not None and program.allowed in frame.values:
         possible = possible & (frame.values[program.allowed] != 0)
     sound = np.ones((), bool)

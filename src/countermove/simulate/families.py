@@ -102,13 +102,16 @@ def enumerate_outcomes(draw: Node, args: list[Array], axes: int) -> tuple[Array,
     """Every outcome and its probability, along a new axis followed by `axes` batch axes."""
     family, entries = draw.data.family, math.prod(draw.shape)
     first, *others = _parameters(draw, args)
+    if family == "bernoulli" and not draw.shape and not np.isnan(first).any():
+        first = first.reshape((1,) * (axes - first.ndim) + first.shape)
+        return np.arange(2.0).reshape(2, *[1] * axes), np.stack([1 - first, first])
     if family == "categorical":
         chances = first
     elif family == "bernoulli":
         chances = np.stack([1 - first, first], -1)
     else:
         chances = _binomial_chances(first[..., None], others[0][..., None], draw)
-    faulty = np.isnan(chances).any(-1)
+    faulty = np.asarray(np.isnan(chances).any(-1))
     levels = chances.shape[-1]
     _refuse_if_many(float(levels) ** entries, draw)
     outcomes = np.indices((levels,) * entries).reshape(entries, -1).T
@@ -146,6 +149,7 @@ def density(node: Node, args: list[Array]) -> Array:
 
     value, *parameters = _parameters(node, args)
     family = node.data
+    height: Array
     if family == "normal":
         height = np.exp(-(value**2) / 2) / math.sqrt(2 * math.pi)
     elif family in ("poisson", "binomial"):

@@ -48,7 +48,8 @@ def audit(
     noise = draw_noise(plan.root, rng, _SITUATIONS, _SITUATIONS, reach=False)
     with np.errstate(all="ignore"):
         next(frames(plan.root, {}, point[None, None, None], noise, witness, whole=True))
-    regret, shift, error, draws, ruling = 0.0, 0.0, 0.0, witness.draws, set()
+    regret, shift, error, draws = 0.0, 0.0, 0.0, witness.draws
+    ruling: set[str] = set()
     for policy, situations, choices in witness.heard:
         program = plan.diagram.programs[policy.move]
         shape = situation_shape(situations)

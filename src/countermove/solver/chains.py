@@ -184,7 +184,7 @@ def retained_copies(
     solver: Solver, points: Array, tuning: Tuning | None = None, program: Program | None = None
 ) -> Noise:
     """Copies from the augmented distribution at a sampled choice for each replicate, weighted to
-    estimate the marginal's density. They are drawn anew, at the solver's effort, by the copies' own move."""
+    estimate the marginal's density. The copies' own move draws them anew."""
     program = program or solver.plan.root
     if not program.sampled:
         return Noise()

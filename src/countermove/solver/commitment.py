@@ -105,6 +105,7 @@ def solve_mixed(run: Run) -> None:
     live = np.flatnonzero(np.isfinite(pure.mean))
     standing.alternatives, points = [Entry(pure, int(k)) for k in live[:200]], points[live]
     standing.runner_up = Entry(pure, int(pure.mean.argmax()))
+    standing.tolerance = run.options.tolerance or 0.0
     precision = run.options.precision or 1e-3
 
     def sampled(level: int) -> tuple[Array, Array]:
@@ -120,7 +121,8 @@ def solve_mixed(run: Run) -> None:
         open_ = np.isfinite(his[0]).all(0)
         if (np.isfinite(his[0]).any(0) != open_).any():
             raise ModelError(
-                f"--commit mixed hides '{first}' from him, so what '{second}' allows cannot depend on it.",
+                f"--commit mixed hides '{first}' from him, so what '{second}' allows cannot "
+                "depend on it.",
                 run.plan.diagram.game.place("decisions", second, "allowed"),
             )
         hers, his = hers[..., open_], his[..., open_]

@@ -130,7 +130,8 @@ def _lone_draw(frame: Frame, choices: int) -> Node | None:
 
 def inspect(plan: Plan, stream: Stream, clock: Clock, effort: Effort, points: Array) -> Record:
     """For each point: `scatter`, the mean absolute deviation of her payoff, and `quantiles`, the
-    payoffs at `EXCEEDANCE` over the chance of each or less. `ruling` and `lone` are positions among the root program's draws."""
+    payoffs at `EXCEEDANCE` over the chance of each or less. `ruling` and `lone` are positions
+    among the root program's draws."""
     solver, program = Solver(plan, effort, stream, clock), plan.root
     room = max(
         16,

@@ -104,11 +104,8 @@ def sample(run: Run, level: int, hints: Array, forecast: Forecast | None = None)
     count = run.options.chains or (8 if width == 1 else 16)
     effort = run.sizing.effort(level)
     (record,) = run.jobs(chains.tune, [(effort, count, forecast, hints)], 0, "finding the shift")
-    tuning = Tuning(
-        *(float(record[key]) for key in ("reference", "depth", "power")),
-        record["points"],
-        np.full(count, 0.15),
-    )
+    reference, depth, power = (float(record[key]) for key in ("reference", "depth", "power"))
+    tuning = Tuning(reference, depth, power, record["points"], np.full(count, 0.15))
     pace = width * (8 if run.plan.fresh_copies else 1)
     warm_up = _WARM_UP * pace if outer.burn_in is None else outer.burn_in
     steps = _STEPS * pace

@@ -68,7 +68,8 @@ def _first_look(run: Run, batch: Batch) -> bool:
         name = root.draws[position].source.name
         if position not in record["ruling"]:
             standing.warnings.append(
-                f"A few draws of '{name}' dominate her expected utility, so its error may be understated."
+                f"A few draws of '{name}' dominate her expected utility, so its error may be "
+                "understated."
             )
     _warn_of_tails(run, {root.draws[position].source.name for position in record["ruling"]}, "her")
     return not standing.doubts
@@ -140,7 +141,7 @@ def _profile(run: Run, batch: Batch) -> list[Entry]:
 
 
 def _lanes(run: Run) -> tuple[Array, int] | None:
-    """If one coordinate needs a search and the rest are few: their joint choices, and its column."""
+    """If one coordinate needs a search and the rest are few: their choices, and its column."""
     space = run.space
     long = max(space.parts, key=lambda part: part.count)
     rest = run.plan.diagram.space([part.decision.name for part in space.parts if part is not long])
@@ -244,7 +245,8 @@ def _along_line(
         part = next(part for part in space.parts if part.columns.start == column)
         if run.plan.diagram.space([part.decision.name]).rough and part.count > 256 * 4**level:
             run.standing.doubts.append(
-                "APS cannot be sure of the best among this many unordered options. Use method mc or exact."
+                "APS cannot be sure of the best among this many unordered options. "
+                "Use method mc or exact."
             )
     least = space.span[column] / 16 * run.sizing.sampled
     finalists: list[Finalist] = []

@@ -72,7 +72,7 @@ def windows(run: Run, scan: Batch, lanes: int, column: int) -> list[tuple[Array,
     for *_, lane, position, low, high in sorted(hopeful):
         here = places[position]
         if not any(own == lane and start < here < end for own, _, start, end in chosen):
-            chosen.append((lane, scan.points[lane * len(places) + position], low, high))
+            chosen.append((int(lane), scan.points[lane * len(places) + position], low, high))
     return [window[1:] for window in chosen[:most]]
 
 
@@ -119,7 +119,8 @@ class Line:
                 continue
             if self.whole and len(places) > width:
                 return [
-                    Finalist(batch.points[k], batch.points[[k, k]], Entry(batch, k)) for k in close
+                    Finalist(batch.points[k], batch.points[[k, k]], Entry(batch, int(k)))
+                    for k in close
                 ]
 
             peak = fit_peak(places, batch.values) if not self.whole or self.aim >= 1 else None

@@ -117,9 +117,9 @@ def _within_reach(setup: Setup) -> Setup:
     if setup.work > _TOO_MUCH[method]:
         remedy = "Method mc needs less work. " if method == "aps" else ""
         raise ModelError(
-            f"this game is too large for method {method}: about {setup.work:.0e} operations, as each "
-            f"move that is searched multiplies the work of those before it. {remedy}Give later moves "
-            "few options, or state a belief about them under 'believes'.",
+            f"this game is too large for method {method}: about {setup.work:.0e} operations, as "
+            f"each move that is searched multiplies the work of those before it. {remedy}Give "
+            "later moves few options, or state a belief about them under 'believes'.",
             setup.plan.diagram.game.source,
         )
     return setup

@@ -189,7 +189,8 @@ def tabulate(run: Run, opening: Array) -> tuple[dict[str, list[dict[str, Any]]],
         ]
         if len(tables[name]) == MOST_ROWS:
             run.standing.warnings.append(
-                f"The table for '{name}' shows {MOST_ROWS} of its situations; the policy in Python answers for any."
+                f"The table for '{name}' shows {MOST_ROWS} of its situations; the policy in "
+                "Python answers for any."
             )
         policies[name] = Policy(
             name, run.plan, effort, run.stream.at(run.rounds, 0), run.space.describe(opening)

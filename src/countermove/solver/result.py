@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NoReturn
 
@@ -129,7 +129,7 @@ class Solution(Result):
     response: Mapping[str, Any]
     response_regret: float | None
     attackers: int | None
-    alternatives: list[Mapping[str, Any]] = field(repr=False)
+    alternatives: Sequence[Mapping[str, Any]] = field(repr=False)
     policies: Mapping[str, Any] = field(repr=False)
     marginal: Mapping[str, Any] | None = field(default=None, repr=False)
     diagnostics: Mapping[str, Any] | None = field(default=None, repr=False)
@@ -192,7 +192,7 @@ class Sweep(Result):
     variable: str
     analysis: str
     points: list[Mapping[str, Any]] = field(repr=False)
-    switches: list[Mapping[str, Any]]
+    switches: Sequence[Mapping[str, Any]]
 
 
 class Interrupted(KeyboardInterrupt):

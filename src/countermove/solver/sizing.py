@@ -115,6 +115,8 @@ class Sizing:
 
     def work(self, program: Program, sizes: Effort) -> float:
         """The work of one choice in one situation, later moves included."""
+        early: float
+        draws: float
         if program is self.plan.root:
             early, draws = sizes.attackers, sizes.draws
         else:

@@ -82,7 +82,12 @@ def agree(run: Run, level: int, visited: Array | None) -> list[Finalist]:
             )
             interval = np.clip(interval, space.low, space.high)
             best = Finalist(
-                points[top], interval, Entry(batch, top), exposure, doubt, settled and not pinned
+                points[top],
+                interval,
+                Entry(batch, top),
+                exposure,
+                doubt,
+                bool(settled and not pinned),
             )
             others = [
                 k for k in range(len(points)) if k != top and space.finite and np.isfinite(gap[k])

@@ -28,7 +28,8 @@ def peaks(values: Array, most: int) -> tuple[Array, Array]:
     local[:-1] &= heights[:-1] >= heights[1:]
     heights = np.where(local, heights, -np.inf)
     columns = np.arange(values.shape[1])
-    positions, exist = [], []
+    positions: list[Array] = []
+    exist = []
     for _ in range(most):
         top = heights.argmax(0)
         real = heights[top, columns] > -np.inf

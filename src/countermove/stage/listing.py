@@ -94,7 +94,7 @@ def _dropped_too_soon(stage: Stage, points: Array, values: Array, noise: Noise) 
     leader = first.argmax(0)[None]
     with np.errstate(invalid="ignore"):
         before, after = (np.take_along_axis(own, leader, 0) - own for own in (first, second))
-    return (after < before / 2).any(-1, keepdims=True)
+    return np.asarray((after < before / 2).any(-1, keepdims=True))
 
 
 def race(stage: Stage, batch: Callable[[int], Noise], rounds: int) -> Found:
@@ -128,5 +128,5 @@ def race(stage: Stage, batch: Callable[[int], Noise], rounds: int) -> Found:
         choices = choices[running[:, rows][:, :, columns].any((1, 2))]
         outer, inner = outer[rows], inner[columns]
     by_row = (len(points), stage.count)
-    flat = (array.reshape(*by_row, GROUPS) for array in (total.utility, total.weight))
-    return Found(points, ranked(stage.space, Sums(*flat, total.allowed.reshape(by_row))))
+    utility, weight = (array.reshape(*by_row, GROUPS) for array in (total.utility, total.weight))
+    return Found(points, ranked(stage.space, Sums(utility, weight, total.allowed.reshape(by_row))))

@@ -20,7 +20,7 @@ def fingerprints(situations: Situations) -> Array:
     salt = 1
     for value in situations.values():
         bits = (value + 0.0).reshape(*value.shape[:2], -1).view(np.uint64)
-        mixed = bits + np.arange(salt, salt + bits.shape[-1], dtype=np.uint64) * _ODD
+        mixed: Array = bits + np.arange(salt, salt + bits.shape[-1], dtype=np.uint64) * _ODD
         salt += bits.shape[-1]
         for _ in range(2):
             mixed = (mixed ^ (mixed >> np.uint64(32))) * _ODD

@@ -46,7 +46,7 @@ class Plan:
 
     @cached_property
     def jagged(self) -> bool:
-        """Whether a later move is searched on plain seeds, whose effect may jump with the choice."""
+        """Whether a later move is searched on plain seeds, which make its objective jump."""
         later = [program for program in self.diagram.programs.values() if program is not self.root]
         searched = [program for program in later if not self.lists(program.space)]
         return any(draw.data.family == "seed" for program in searched for draw in program.draws)

@@ -54,7 +54,7 @@ def break_ties(
     """
     choice = found.best()[own_rows]
     ties = tied(stage, found)
-    rows = np.flatnonzero(ties.any(0)[own_rows])
+    rows = np.flatnonzero(ties[:, own_rows].any(0))
     if not rows.size:
         return choice
     which, place = np.nonzero(ties[:, own_rows[rows]])

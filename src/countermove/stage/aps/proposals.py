@@ -75,7 +75,7 @@ def _users_step(
 ) -> Array:
     name = part.decision.name
     # The middle step of a multiple proposal may have left the grid; such a step stays outside.
-    inside = ((now >= part.low) & (now <= part.high)).all(-1) | (part.table is None)
+    inside = np.asarray(((now >= part.low) & (now <= part.high)).all(-1)) | (part.table is None)
     current = part.values(np.where(inside[:, None], now, part.low))
     worded = any(isinstance(option, str) for option in part.decision.options or ())
     try:

@@ -1,0 +1,160 @@
+"""The speed targets, as ratios to baselines timed in the same run.
+
+python benchmarks/speed.py [server] [ddos] [options] [start] [draws]
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import baselines
+import numpy as np
+import truths
+from crossing import duopoly
+from timing import baseline_a, show, solving, table, timed
+
+import countermove as cm
+
+CORES = 2
+Row = tuple[str, str, str, str, str]
+
+
+def _verdict(met: bool) -> str:
+    return "met" if met else "**missed**"
+
+
+def server() -> Iterator[Row]:
+    base, game = baseline_a(), cm.load("server-investment")
+    yield "Baseline A", show(base.seconds), f"{base.within(0.01):.0%} within 1e-2", "", ""
+    for method, precision, target in (
+        ("auto", 1e-2, 1 / 20),
+        ("auto", 1e-4, 1 / 2),
+        ("aps", 1e-2, 1 / 3),
+        ("aps", 1e-3, 5),
+    ):
+        own = timed(solving(game, truths.server()[0], method=method, precision=precision), 20)
+        ratio, right = own.seconds / base.seconds, own.within(precision)
+        yield (
+            f"Server, `{method}`, precision {precision:.0e}",
+            show(own.seconds),
+            f"{ratio:.3f} A; {right:.0%} within",
+            f"{target:.3g} A",
+            _verdict(ratio <= target and right >= 0.9),
+        )
+    protocols = cm.load("security-protocols")
+    own = timed(lambda seed: cm.robustness(protocols, trials=10_000, seed=seed).robust, 20)
+    ratio = own.seconds / base.seconds
+    met = _verdict(ratio <= 0.2 and not any(own.errors))
+    yield "10,000 robustness trials", show(own.seconds), f"{ratio:.3f} A", "0.2 A", met
+
+
+def _ddos_process(*flags: str) -> tuple[dict, float]:
+    """The result of the command, and its peak memory in MB."""
+    command = [sys.executable, "-m", "countermove", "solve", "ddos", "--seed=1", "--json", *flags]
+    with tempfile.TemporaryFile() as output:
+        usage = os.wait4(subprocess.Popen(command, stdout=output).pid, 0)[2]
+        output.seek(0)
+        return json.load(output), usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def ddos() -> Iterator[Row]:
+    chain = timed(lambda seed: baselines.paper_ddos_chain(seed, 5 * (7 * seed % 40)), 8).times
+    base, game = np.mean(chain) * 40_000 / CORES, cm.load("ddos")
+    yield "Baseline B", show(base), f"{np.mean(chain):.2f} s a chain", "", ""
+    cm.solve(game, attackers=32, seed=0)
+    results = []
+
+    def forecast(method: str, workers: int, seed: int) -> float:
+        result = cm.solve(game, method=method, attackers=1000, workers=workers, seed=seed)
+        results.append(replace(result, seconds=0))
+        attack = result.alternatives[2]["response"]["attack_days"]["distribution"]
+        full = sum(entry["probability"] for entry in attack if entry["value"] == 30)
+        right = result.status == "solved" and result.decision == {"protection": 15}
+        return abs(full - 0.477) if right else np.inf
+
+    alone = timed(lambda seed: forecast("auto", 1, seed), 3, warm=False)
+    runs = {
+        method: timed(lambda seed, m=method: forecast(m, CORES, seed), seeds, warm=False)
+        for method, seeds in (("auto", 3), ("aps", 1))
+    }
+    for method, target in (("auto", 5000), ("aps", 300)):
+        own = runs[method]
+        gain = base / own.seconds
+        found = f"B / {gain:,.0f}; forecast at 10 gbps within {max(own.errors):.3f}"
+        met = _verdict(gain >= target and own.within(0.05) >= 0.9)
+        yield f"DDoS ARA, `{method}`", show(own.seconds), found, f"B / {target:,}", met
+    gain, same = alone.seconds / runs["auto"].seconds, results[:3] == results[3:6]
+    found = f"{gain:.2f} times slower; {'identical' if same else 'different'} results"
+    yield "DDoS on one worker", show(alone.seconds), found, "1.7", _verdict(gain >= 1.7 and same)
+    (small, least), (large, most) = (_ddos_process(f"--attackers={n}") for n in (1000, 10_000))
+    yield "DDoS peak memory", "", f"{least:.0f} MB", "500 MB", _verdict(least < 500)
+    longer = large["seconds"] / small["seconds"]
+    found = f"{most / least:.2f} times the memory, {longer:.1f} times the time"
+    met = _verdict(most <= 1.2 * least and longer <= 11)
+    yield "DDoS, 10,000 adversaries", show(large["seconds"]), found, "1.2 and 11", met
+
+
+def options() -> Iterator[Row]:
+    few, many = (
+        timed(solving(*duopoly(n), method="aps", precision=0.01), 10) for n in (100, 10**6)
+    )
+    ratio, right = many.seconds / few.seconds, min(few.within(0.0101), many.within(0.01))
+    found = f"{ratio:.2f} times that of 100; {right:.0%} within"
+    met = _verdict(ratio <= 3 and right >= 0.9)
+    yield "`aps`, 1,000,000 options a side", show(many.seconds), found, "3", met
+
+
+def start() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        # Both commands run from compiled bytecode, as they do once installed.
+        environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+
+        def process(*command: object) -> float:
+            def run(seed: int) -> float:
+                words = list(map(str, command))
+                return subprocess.run(words, env=environment, capture_output=True).returncode
+
+            own = timed(run, 15)
+            return np.inf if any(own.errors) else own.seconds
+
+        bare = process(sys.executable, "-c", "import numpy")
+        own = process(Path(sys.executable).with_name("countermove"), "solve", "security-protocols")
+    found = f"{own / bare:.2f} times `import numpy`"
+    yield (
+        "`solve security-protocols`, whole process",
+        show(own),
+        found,
+        "4",
+        _verdict(own <= 4 * bare),
+    )
+
+
+def draws() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    bare = timed(lambda seed: rng.beta(2.5, 40.0, 1 << 16).min(), 50).seconds / (1 << 16)
+    game, counts = cm.load("server-investment"), []
+
+    def run(seed: int) -> float:
+        counts.append(cm.solve(game, seed=seed, workers=1, attacker_draws=4096).draws)
+        return 0.0
+
+    each = timed(run, 3).seconds / np.median(counts)
+    found = f"{1e-6 / each:.0f} million a second; NumPy's beta alone gives {1e-6 / bare:.0f}"
+    yield "Server, draws with their utilities, one core", "", found, "", ""
+
+
+def main() -> None:
+    sections = {section.__name__: section for section in (server, options, start, draws, ddos)}
+    rows = (row for name in sys.argv[1:] or sections for row in sections[name]())
+    table(("Work", "Time", "Measured", "Target", ""), rows)
+
+
+if __name__ == "__main__":
+    main()

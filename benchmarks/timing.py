@@ -1,0 +1,72 @@
+"""Warm timings that count only when the answers are right."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import baselines
+import numpy as np
+
+import countermove as cm
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The seconds and the error of each seed's run."""
+
+    times: list[float]
+    errors: list[float]
+
+    @property
+    def seconds(self) -> float:
+        return float(np.median(self.times))
+
+    def within(self, precision: float) -> float:
+        """The share of the seeds that landed within a precision."""
+        return float(np.mean(np.array(self.errors) <= precision))
+
+
+def timed(run: Callable[[int], float], seeds: int, *, warm: bool = True) -> Timing:
+    """Time `run(seed)`, which gives its error."""
+    if warm:
+        run(seeds)
+    times, errors = [], []
+    for seed in range(seeds):
+        started = time.perf_counter()
+        errors.append(run(seed))
+        times.append(time.perf_counter() - started)
+    return Timing(times, errors)
+
+
+def solving(game: cm.Game, truth: Any, **options: Any) -> Callable[[int], float]:
+    """A run whose error is its distance from the right first decision; infinite if undecided."""
+
+    def run(seed: int) -> float:
+        result = cm.solve(game, seed=seed, **options)
+        error = np.abs(np.subtract(next(iter(result.decision.values())), truth)).max()
+        return float(error) if result.status == "solved" else np.inf
+
+    return run
+
+
+@cache
+def baseline_a() -> Timing:
+    return timed(lambda seed: abs(baselines.paper_server(seed) - 0.458496), 10)
+
+
+def show(seconds: float) -> str:
+    if seconds < 1:
+        return f"{1000 * seconds:.3g} ms"
+    return f"{seconds:.3g} s" if seconds < 1000 else f"{seconds / 3600:.2g} h"
+
+
+def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Print Markdown, a row as soon as it is measured."""
+    header = list(header)
+    print("\n| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
