@@ -72,7 +72,7 @@ def prepared(game: Game, keywords: Mapping[str, Any]) -> tuple[Model, Options]:
         game = override(
             game, changes, wrapper([*game.variables, *(d.name for d in game.decisions)])
         )
-    return Model(game), options
+    return _compiled(game), options
 
 
 def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any]) -> R:
@@ -98,17 +98,25 @@ def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any
                 result = _driven(partial(driver, model, options, runner), model, options)
                 break
             except Misjudged as error:
-                model = _without_shortcut(model.game, error)
+                model = _compiled(_without_shortcut(model.game, error))
     warnings = [*model.warnings, *result.warnings, *(store.warnings if store else ())]
     return result if warnings == result.warnings else replace(result, warnings=warnings)
 
 
-def _without_shortcut(game: Game, error: Misjudged) -> Model:
-    """The model to start again with, since all that was computed with the shortcut is in doubt."""
+def _compiled(game: Game) -> Model:
+    while True:
+        try:
+            return Model(game)
+        except Misjudged as error:
+            game = _without_shortcut(game, error)
+
+
+def _without_shortcut(game: Game, error: Misjudged) -> Game:
+    """The game to start again with, since all that was computed with the shortcut is in doubt."""
     shortcut = error.shortcut, error.source.name
     if shortcut in game.ruled_out:
         raise error
-    return Model(replace(game, ruled_out=game.ruled_out | {shortcut}))
+    return replace(game, ruled_out=game.ruled_out | {shortcut})
 
 
 def _driven(run: Callable[[], R], model: Model, options: Options) -> R:

@@ -29,6 +29,8 @@ def _carried(node: Node, errors: dict[Node, Node]) -> Node | None:
     def scaled(side: int, factor: Node) -> Node:
         return entrywise("mul", errors[args[side]], entrywise("abs", factor))
 
+    if op == "call":
+        return constant(node.data.cancelled * ROUNDING)
     if op in ("add", "sub"):
         return entrywise("add", errors[args[0]], errors[args[1]])
     if op in ("neg", "abs", "seen", "require"):

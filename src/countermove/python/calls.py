@@ -63,7 +63,7 @@ class Call:
     """No batch has one of these lengths, so that the axis of cases is never mistaken."""
     draws: int = 0
     shared: tuple[str, ...] = ()
-    """The global generators that it draws from."""
+    """The kinds of generator besides `rng` that it draws from; see `strays.generators_of`."""
     repeatable: bool = True
     finite: bool = False
     boolean: bool = False
@@ -71,11 +71,19 @@ class Call:
     scale: float = 0.0
     """The size of a typical result in the trial."""
     largest: float = 1.0
+    cancelled: float = 0.0
+    """About the size of the terms that may cancel inside it, and so hide a tie."""
 
     @cached_property
     def varying(self) -> list[Leaf]:
         every = (leaf for parent in self.parents.values() for leaf in crossing.leaves(parent))
         return [leaf for leaf in every if leaf.constant is None]
+
+    @cached_property
+    def borrowed(self) -> list[Any]:
+        """Found again in each process, which may have imported its own copies."""
+        found = strays.generators_of(self.function.code) if self.shared else {}
+        return [generator for kind in self.shared for generator in found[kind]]
 
     @cached_property
     def _shapes(self) -> list[tuple[int, ...]]:
@@ -148,7 +156,7 @@ class Call:
     def agree(self, first: Array, second: Array) -> bool:
         """Whether two results differ by no more than rounding, even in single precision."""
         slack = 0.0 if self.words else 1e-6
-        same = np.isclose(first, second, slack, slack * self.scale / 10)
+        same = np.isclose(first, second, slack, slack * self.scale / 10 + 1e-15 * self.cancelled)
         return bool((same | ~(np.isfinite(first) | np.isfinite(second))).all())
 
     def together(self, columns: list[Array]) -> Array:
@@ -189,7 +197,7 @@ class Call:
         tags = flat.view(f"V{flat.shape[1] * 8}").ravel().tolist()
         known = self._remembered if self.repeatable and not self.batched else None
         simple = not self.shape and not self.words
-        with strays.borrowed(self.shared) as seed:
+        with strays.borrowed(self.borrowed) as seed:
             run = self.runner(columns, seed)
             for row, tag in enumerate(tags):
                 value = None if known is None else known.get(tag)
@@ -285,7 +293,7 @@ class Call:
         """Why the result for one case is NaN or infinite."""
         columns = [np.asarray(arg, float)[None] for arg in args]
         try:
-            with strays.borrowed(self.shared) as seed:
+            with strays.borrowed(self.borrowed) as seed:
                 result = self.runner(columns, seed)(0) if self.repeatable else "no finite number"
         except DOMAIN_ERRORS as error:
             return f"{self.function.title} {self._what(error)}{self._given(columns)}"

@@ -74,7 +74,7 @@ def drawn(law: Any, rng: np.random.Generator) -> Any:
         return law
     quantile = getattr(law, "icdf", None) or getattr(law, "ppf", None)
     if quantile is None:
-        return law.rvs(random_state=rng)
+        return np.squeeze(law.rvs(random_state=rng))
     return quantile(rng.random(np.broadcast(*law.support()).shape))
 
 

@@ -7,11 +7,13 @@ import pickle
 import random
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
+
+from .tapping import Tapped
 
 _MOST_OBJECTS = 5000
 _LIBRARIES = frozenset({"numpy", "scipy", "pandas", "builtins", "typing", "logging", "threading"})
@@ -69,46 +71,60 @@ def names_in(things: list[Any]) -> set[str]:
     return {name for thing in things if isinstance(thing, CodeType) for name in thing.co_names}
 
 
-def _state(generator: Any) -> bytes:
-    if isinstance(generator, np.random.Generator):
-        return pickle.dumps(generator.bit_generator.state)
-    legacy = isinstance(generator, np.random.RandomState)
-    return pickle.dumps(generator.get_state(legacy=False) if legacy else generator.getstate())
-
-
-def watch(things: list[Any]) -> Callable[[], set[str]]:
-    """Gives a function that tells which generators have moved: `numpy`, `random`, or its `own`."""
-    shared = {"numpy": np.random.mtrand._rand, "random": random.random.__self__}  # type: ignore[attr-defined]
+def generators_of(function: object) -> dict[str, list[Any]]:
+    """The generators that a function might draw from: `numpy`'s, `random`'s, and its `own`."""
+    shared = [np.random.mtrand._rand, random.random.__self__]  # type: ignore[attr-defined]
     kinds = np.random.Generator | np.random.RandomState | random.Random
-    watched = list(shared.items()) + [
-        ("own", thing)
-        for thing in things
-        if isinstance(thing, kinds) and not isinstance(thing, random.SystemRandom)
-        if thing not in shared.values()
+    own = [
+        thing
+        for thing in reachable(function)
+        if isinstance(thing, kinds) and not isinstance(thing, random.SystemRandom | Tapped)
     ]
-    before = [_state(generator) for _, generator in watched]
-    return lambda: {
-        name for (name, one), state in zip(watched, before, strict=True) if _state(one) != state
-    }
+    own = [generator for generator in own if generator not in shared]
+    return {"numpy": shared[:1], "random": shared[1:], "own": own}
+
+
+def _state(generator: Any) -> Any:
+    if isinstance(generator, np.random.Generator):
+        return generator.bit_generator.state
+    legacy = isinstance(generator, np.random.RandomState)
+    return generator.get_state(legacy=False) if legacy else generator.getstate()
+
+
+def _restore(generator: Any, state: Any) -> None:
+    if isinstance(generator, np.random.Generator):
+        generator.bit_generator.state = state
+    elif isinstance(generator, np.random.RandomState):
+        generator.set_state(state)
+    else:
+        generator.setstate(state)
+
+
+def watch(generators: dict[str, list[Any]]) -> Callable[[], set[str]]:
+    """Gives a function that tells which kinds of generator have been drawn from since."""
+
+    def states() -> dict[str, bytes]:
+        return {kind: pickle.dumps([*map(_state, some)]) for kind, some in generators.items()}
+
+    before = states()
+    return lambda: {kind for kind, state in states().items() if state != before[kind]}
 
 
 @contextmanager
-def borrowed(shared: tuple[str, ...]) -> Iterator[Callable[[int], None]]:
-    """Gives a function that seeds these global generators, which are put back afterwards."""
+def borrowed(generators: list[Any]) -> Iterator[Callable[[int], None]]:
+    """Gives a function that seeds these generators, which are put back as they were afterwards."""
 
     def seed(number: int) -> None:
-        if "numpy" in shared:
-            np.random.seed(number >> 32)
-        if "random" in shared:
-            random.seed(number)
+        for place, generator in enumerate(generators):
+            if isinstance(generator, np.random.Generator):
+                _restore(generator, type(generator.bit_generator)(number + place).state)
+            else:
+                generator.seed((number >> 32) ^ place)
 
-    if not shared:
-        yield seed
-        return
-    with _LOCK:
-        states = np.random.get_state(), random.getstate()
+    with _LOCK if generators else nullcontext():
+        states = [_state(generator) for generator in generators]
         try:
             yield seed
         finally:
-            np.random.set_state(states[0])
-            random.setstate(states[1])
+            for generator, state in zip(generators, states, strict=True):
+                _restore(generator, state)

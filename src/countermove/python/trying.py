@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -34,17 +34,17 @@ class Trial:
     lengths: set[int]
 
 
-def _singly(call: Call, columns: list[Array]) -> Trial:
-    """The first few cases, and more until one works."""
+def _singly(call: Call, columns: list[Array], rows: Sequence[int] = ()) -> Trial:
+    """The cases in these rows; by default the first few, and more until one works."""
     results: dict[int, Any] = {}
     errors: dict[int, Exception] = {}
     generators: list[Any] = []
     draws = 0
-    with strays.borrowed(call.shared) as seed:
-        moved = strays.watch(strays.reachable(call.function.code))
+    with strays.borrowed(call.borrowed) as seed:
+        moved = strays.watch(strays.generators_of(call.function.code))
         run = call.runner(_narrowed(call, columns), seed, generators)
-        for row in range(len(columns[0]) if call.varying else _ALONE if call.noise else 1):
-            if row >= _ALONE and results:
+        for row in rows or range(len(columns[0]) if call.varying else _ALONE if call.noise else 1):
+            if row >= _ALONE and results and not rows:
                 break
             try:
                 results[row] = run(row)
@@ -54,7 +54,7 @@ def _singly(call: Call, columns: list[Array]) -> Trial:
                 errors[row] = error
             draws = max(draws, generators[-1].used if generators else 0)
         lengths = {length for one in generators if call.batched for length in one.lengths}
-        return Trial(call, results, errors, moved(), draws, lengths)
+        return Trial(call, dict(sorted(results.items())), errors, moved(), draws, lengths)
 
 
 def first_trial(call: Call, columns: list[Array]) -> Trial:
@@ -82,22 +82,22 @@ def settled(trial: Trial, columns: list[Array], batches: bool) -> tuple[Call, st
     things = strays.reachable(call.function.code)
     names = strays.names_in(things)
     call = replace(call, looks_up=call.typed or not names.isdisjoint({"int", "astype", "take"}))
-    again = _singly(call, columns)
+    # In another order, so that a function which remembers its last call is found out.
+    again = _singly(call, columns, list(trial.results)[::-1])
     # Another thread may have used a global generator once, but hardly twice.
-    moved = trial.moved & again.moved
-    if shared := tuple(sorted(moved - {"own"})):
+    if shared := tuple(sorted(trial.moved & again.moved)):
         call = replace(call, shared=shared, noise=1, stratified=False)
         trial, again = (_singly(call, columns) for _ in range(2))
     makes_its_own = not call.function.random and not names.isdisjoint(_FRESH_ENTROPY)
-    if "own" in moved or makes_its_own or not _same(call, trial, again):
+    if makes_its_own or not _same(call, trial, again):
         return replace(call, repeatable=False, noise=1, stratified=False), (
             "has randomness of its own, so it is called case by case, its noise is not shared "
             "between choices, and the seed does not fix the result. Draw from a parameter `rng`."
         )
     if shared:
         return call, (
-            "draws from a global generator, so it is called case by case on one thread, which is "
-            "slow. Draw from a parameter `rng`."
+            "draws from a generator that it was not given, so it is called case by case on one "
+            "thread, which is slow. Draw from a parameter `rng`."
         )
     if not call.varying and not call.noise:
         return call, None
@@ -149,6 +149,8 @@ def _described(trial: Trial, columns: list[Array]) -> Call:
         isinstance(result, np.integer) for result in trial.results.values()
     )
     steps = crossing.is_whole(values) and np.ptp(values) > 0
+    # A result that keeps one sign may be tiny without being a rounding error, as exp(-50) is.
+    cancels = not (words or boolean or (values > 0).all() or (values < 0).all())
     return replace(
         call,
         shape=arrays[0].shape,
@@ -157,6 +159,7 @@ def _described(trial: Trial, columns: list[Array]) -> Call:
         finite=bool(words or boolean or counts or steps),
         largest=float(sizes.max(initial=1)),
         scale=float(np.median(sizes)) if sizes.size and not words else 0.0,
+        cancelled=float(sizes.max(initial=0)) * 2 * cancels,
     )
 
 
