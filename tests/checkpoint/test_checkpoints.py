@@ -62,7 +62,9 @@ def test_a_second_run_computes_nothing_and_agrees_with_one_never_saved(run, path
     assert not done
 
 
-def test_ctrl_c_keeps_the_finished_jobs_and_the_seed(path, done):
+def test_ctrl_c_keeps_the_finished_jobs_and_the_seed(path, monkeypatch):
+    monkeypatch.setattr("countermove.solver.run._BUNDLE", 0)
+
     def interrupt(label, finished, total):
         if finished == 5:
             raise KeyboardInterrupt
