@@ -8,7 +8,6 @@ import numpy as np
 from scipy.optimize import LinearConstraint, differential_evolution, minimize_scalar
 from scipy.special import betaincinv
 
-
 Array = np.ndarray
 
 

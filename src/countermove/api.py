@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from .formats import override
+from .formats.overrides import overridden, override
 from .model.errors import Misjudged, ModelError
-from .model.game import Game
+from .model.game import Game, Table
 from .model.views import Model
 from .python.functions import wrapper
 from .simulate.blas import one_blas_thread
@@ -56,7 +56,14 @@ def sweep(
         def model_at(value: float) -> Model:
             return Model(override(model.game, {name: value}))
 
-        return sweep_model(model_at, checked, runner, name, ends, points)
+        if isinstance(model.game.variables.get(name), Table):
+            raise ModelError(
+                f"'{name}' is a table, and a sweep varies one number. Write the entry as a "
+                "variable of its own, and vary that.",
+                model.game.place("variables", name),
+            )
+        result = sweep_model(model_at, checked, runner, name, ends, points)
+        return replace(result, warnings=[*result.warnings, *_unseen_by_him(model, checked, [name])])
 
     return _run(f"sweep {name}={ends[0]}:{ends[1]} at {points} points", drive, game, options)
 
@@ -100,7 +107,21 @@ def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any
             except Misjudged as error:
                 model = _compiled(_without_shortcut(model.game, error))
     warnings = [*model.warnings, *result.warnings, *(store.warnings if store else ())]
+    warnings += [*_unseen_by_him(model, options, overridden(model.game)), *options.unused()]
     return result if warnings == result.warnings else replace(result, warnings=warnings)
+
+
+def _unseen_by_him(model: Model, options: Options, changed: Iterable[str]) -> list[str]:
+    """Warnings for changes that would seem to leave him unmoved."""
+    hidden = {"believes", "uncertain"} - (
+        {"uncertain"} if options.analysis == "complete" else set()
+    )
+    return [
+        f"Changing '{name}' does not reach the adversary wherever his '{model.replaced[name]}' "
+        f"entry replaces it. Write that entry in terms of '{name}' if it should."
+        for name in changed
+        if model.replaced.get(name) in hidden
+    ]
 
 
 def _compiled(game: Game) -> Model:

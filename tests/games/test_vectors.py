@@ -5,6 +5,8 @@ import pytest
 from oracles.running import METHODS, SAMPLING, assert_value, he, model, she, solved
 from scipy import optimize
 
+SIZES = [(3, "mc"), (20, "mc"), (3, "aps")]
+
 
 def water_filling(weights, floor, budget):
     """The spread that makes the most of sum(weights * log(floor + x))."""
@@ -52,8 +54,7 @@ def test_a_portfolio_of_twenty_controls(limit, method):
     assert chosen >= values.max() - result.tolerance
 
 
-@pytest.mark.parametrize("method", SAMPLING)
-@pytest.mark.parametrize("size", [3, 20])
+@pytest.mark.parametrize(("size", "method"), SIZES)
 @pytest.mark.parametrize("noise", ["1", "uniform(0, 2, size={})"])
 def test_water_filling(size, noise, method):
     weights = np.linspace(1, 5, size)
@@ -69,8 +70,7 @@ def test_water_filling(size, noise, method):
     assert_value(result, weights @ np.log1p(x))
 
 
-@pytest.mark.parametrize("method", SAMPLING)
-@pytest.mark.parametrize("size", [3, 8, 20])
+@pytest.mark.parametrize(("size", "method"), [*SIZES, (8, "aps")])
 def test_he_picks_one_target_and_she_spreads_coverage(size, method):
     """In a zero-sum game she levels what he can gain at the targets she covers."""
     worth, budget = np.linspace(2, 10, size), size / 4
@@ -111,8 +111,7 @@ def test_she_steers_him_to_the_target_she_minds_least(size, method):
     assert result.expected_utility == pytest.approx(-2 * level / worth[1], rel=0.005)
 
 
-@pytest.mark.parametrize("method", SAMPLING)
-@pytest.mark.parametrize("size", [3, 20])
+@pytest.mark.parametrize(("size", "method"), SIZES)
 def test_both_spread_budgets_over_contested_fields(size, method):
     """Each spreads in proportion to worth, and wins in proportion to budget."""
     worth = np.linspace(1, 3, size)

@@ -158,3 +158,22 @@ def test_student_quantiles(count, level):
     assert student(level, count) == pytest.approx(
         stats.t.ppf(level, count - 1), rel=0.025 if count == 4 else 2e-3
     )
+
+
+def test_a_setting_that_can_do_nothing_is_pointed_out():
+    game = cm.load("security-protocols")
+    (warning,) = cm.solve(game, seed=1, set={"risk_appetite": 3}).warnings
+    assert "'risk_appetite' does not reach the adversary" in warning
+    assert cm.solve(game, seed=1, set={"risk_appetite": 3}, analysis="complete").warnings == []
+    assert cm.solve(game, seed=1, set={"confidence": 50}).warnings == []
+    assert "risk_appetite" in cm.sweep(game, "risk_appetite", 1, 2, points=2, seed=1).warnings[0]
+    assert cm.solve(game, seed=1, chains=3).warnings == ["Only method aps uses chains."]
+    with pytest.raises(cm.ModelError, match="'p_success' is a table"):
+        cm.sweep(game, "p_success", 0, 1)
+
+
+@pytest.mark.parametrize(("analysis", "best"), [("complete", 8), ("ara", 9)])
+def test_the_papers_kernel_solves_its_first_example(analysis, best):
+    game = cm.load("security-protocols")
+    result = cm.solve(game, seed=1, method="aps", kernel="fresh", analysis=analysis)
+    assert (result.status, result.decision) == ("solved", {"protocol": best})

@@ -19,7 +19,7 @@ _ANALYSIS: list[_Flag] = [
     ("attackers", int, "adversaries drawn in ARA; default: until the answer is settled"),
     ("ties", str, "strong: he breaks ties in her favour (default); weak: against her"),
     ("commit", str, "mixed: he sees her probabilities, not her move; default: pure"),
-    ("level", int, "level-k reasoning where a belief is missing: her level, over a uniform 0"),
+    ("level", int, "level-k reasoning: her level; he is one below, and level 0 acts at random"),
 ]
 _TRIALS: list[_Flag] = [
     ("trials", int, "robustness trials; default: up to 10,000, by the game's size"),
@@ -119,6 +119,7 @@ def parser() -> argparse.ArgumentParser:
     _add_outputs(own)
     own = command("example", "list the examples, or print one to start from")
     own.add_argument("name", metavar="NAME", nargs="?")
+    own.add_argument("--schema", action="store_true", help="print the JSON Schema for editors")
     own = command("convert", "convert a model to YAML, JSON or Gambit's .efg")
     _add_model(own)
     own.add_argument("target", metavar="OUT")

@@ -27,7 +27,10 @@ def main(words: Sequence[str]) -> int:
     """Run one command line, and give its exit status."""
     try:
         top = parser()
-        arguments = top.parse_args(words)
+        arguments, unknown = top.parse_known_args(words)
+        if unknown:
+            where = " ".join(filter(None, ["countermove", arguments.command, "--help"]))
+            raise ModelError(f"unrecognized arguments: {' '.join(unknown)}. See '{where}'.")
         if arguments.command is None:
             top.print_help()
             return BAD_INPUT
@@ -77,7 +80,9 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 
 def _example(arguments: Namespace) -> int:
-    if arguments.name:
+    if arguments.schema:
+        print(formats.SCHEMA.read_text("utf-8"), end="")
+    elif arguments.name:
         sys.stdout.write(examples.text(arguments.name))
     else:
         titles = examples.titles()

@@ -11,6 +11,7 @@ from ..model.errors import ModelError
 from ..model.graph import Node, constant, ordered, substitute
 from ..model.views import Model
 from . import evidence
+from .averaging import averaged
 from .nodes import entrywise, of_kind
 from .program import Move, Policy, Program, Summing, fuse
 from .rewrite import Rewrite, anywhere, trembling
@@ -285,6 +286,8 @@ class Diagram:
             weight, rewritten, rough = evidence.weigh(seen, roots + weights)
             roots, weights = rewritten[: len(roots)], [*rewritten[len(roots) :], weight]
             self.rough_evidence.update(rough)
+        if self.summing.means and observe and not watch:
+            roots[:2] = averaged(roots[0], roots[1], roots[2:] + weights)
         fused = fuse(roots + weights)
         cut = 2 + len(later)
         return Program(

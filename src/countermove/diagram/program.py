@@ -45,6 +45,8 @@ class Summing:
     mixed: int = 64
     rare: int = 1024
     """For draws with an outcome that a sample would seldom meet."""
+    means: bool = False
+    """Whether a later move takes the mean of a draw that its utility is affine in."""
 
 
 @dataclass(frozen=True, eq=False)

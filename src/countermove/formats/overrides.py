@@ -43,6 +43,13 @@ def override(game: Game, changes: Mapping[str, Any], wrap: Wrap | None = None) -
     return replace(game, variables=variables, lines=lines)
 
 
+def overridden(game: Game) -> list[str]:
+    """The variables that `override` has replaced."""
+    return [
+        name for name in game.variables if game.place("variables", name).file == f"--set {name}"
+    ]
+
+
 def definition_of(value: Any, source: Source, wrap: Wrap | None, depth: int = 0) -> Definition:
     """A Python value as a definition."""
     if depth > limits.NESTING:

@@ -269,6 +269,7 @@ class _Reader:
         name = self._token(node.func.id).text
         if name not in FUNCTIONS:
             hint = suggestion(name, sorted(FUNCTIONS)) or " A table is indexed with [...]."
+            hint = " Write floor(x + 0.5)." if name == "round" else hint
             raise self.error(f"there is no function '{name}'.{hint}")
         keywords = []
         for keyword in node.keywords:

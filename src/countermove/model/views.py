@@ -22,6 +22,7 @@ class Model:
     """A game with all its views. Making one raises `ModelError` for any fault known before play.
 
     `choices` has the `decision` node of each decision, and `warnings` is about Python functions.
+    `replaced` has the variables whose own value he never meets, with the layer that hides it.
     """
 
     def __init__(self, game: Game) -> None:
@@ -38,6 +39,12 @@ class Model:
                     self._views[scope] = maker.his_view(scope)
         maker.resolver.compiler.raise_doubts()
         self.warnings = list(dict.fromkeys(maker.builder.warnings))
+        self.replaced = {
+            name: layer
+            for layer in ("uncertain", "believes")
+            for name, entry in maker.resolver.layers[layer].items()
+            if name not in entry.uses
+        }
 
     def view(self, agent: int, *, perturb: bool = False, uncertain: bool = False) -> View:
         """The view of agent 0 (her, whom no layer changes) or 1 (him, with these layers).

@@ -79,7 +79,10 @@ def percent(share: float | None) -> str:
         return "under 0.001%"
     if share > 0.9999:
         return "over 99.99%"
-    return fixed(100 * share, decimals(100 * min(share, 1 - share), 2), trim=True) + "%"
+    places = decimals(100 * min(share, 1 - share), 2)
+    # Exact halves would round in opposite directions, as 62.5 and 37.5 to 62 and 38.
+    places += abs(share * 10 ** (places + 2) % 1 - 0.5) < 1e-9
+    return fixed(100 * share, places, trim=True) + "%"
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

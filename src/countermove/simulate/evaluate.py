@@ -22,7 +22,8 @@ Situations = Mapping[str, Array]
 REPLICATE = Node("input", data="# replicate")
 """Where replicates are solved side by side, the input that says which one a situation is in."""
 
-_BLOCK = 1 << 16
+_BLOCK = 1 << 19
+"""The most numbers in one array. Smaller blocks repeat shared work, and hold up other threads."""
 _BATCH = 1 << 19
 """The most numbers in one array while later moves are solved; they gain from large batches."""
 OVERFLOW = 1e280

@@ -72,11 +72,10 @@ def _categorical(chances: Array, noise: Array) -> Array:
     order = np.where(chances < 0.01, chances, 1).argsort(-1, kind="stable")
     edges = np.take_along_axis(chances, order, -1).cumsum(-1)
     if edges.size == edges.shape[-1]:
-        rank = np.searchsorted(edges.ravel()[:-1], noise)
-    else:
-        rank = np.zeros(np.broadcast_shapes(noise.shape, edges.shape[:-1]), np.intp)
-        for position in range(edges.shape[-1] - 1):
-            rank += noise > edges[..., position]
+        return order.ravel()[np.searchsorted(edges.ravel()[:-1], noise)] + 0 * edges[..., -1]
+    rank = np.zeros(np.broadcast_shapes(noise.shape, edges.shape[:-1]), np.intp)
+    for position in range(edges.shape[-1] - 1):
+        rank += noise > edges[..., position]
     order = order.reshape((1,) * (rank.ndim + 1 - order.ndim) + order.shape)
     return np.take_along_axis(order, rank[..., None], -1)[..., 0] + 0 * edges[..., -1]
 

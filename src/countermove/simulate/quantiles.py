@@ -1,7 +1,7 @@
 """Quantiles fast enough to share noise between gammas, betas and counts of differing parameters.
 
 SciPy's inverse of the gamma CDF costs some thirty direct draws. Here the log of a gamma quantile
-is a short Chebyshev series in `1 / sqrt(shape)` whose coefficients are tabulated by normal
+is a short polynomial in `1 / sqrt(shape)` whose coefficients are tabulated by normal
 score, so a block of shapes against a block of noise is one matrix product.
 """
 
@@ -32,7 +32,7 @@ def _table() -> Array:
     tail = ndtr(-np.abs(score))
     quantile = np.where(score < 0, gammaincinv(shape, tail), gammainccinv(shape, tail))
     series = np.linalg.solve(chebyshev.chebvander(along, 47), np.log(quantile / shape) / root)
-    series = np.linalg.solve(chebyshev.chebvander(across, _TERMS - 1), series.T).T
+    series = np.linalg.solve(np.vander(across, increasing=True), series.T).T
     rows = chebyshev.chebvander(np.linspace(-1, 1, _ROWS), 47) @ series
     # A chord errs to one side of a curve; moving the rows to the other leaves no bias.
     rows[1:-1] -= np.diff(rows, 2, axis=0) / 12
@@ -49,16 +49,14 @@ def log_gamma(shape: Array, position: Array) -> Array:
     small = shape < 1
     raised = shape + small
     root = raised**-0.5
-    basis = np.empty((_TERMS, *np.shape(root)))
-    basis[0], basis[1] = root, root * (2 * root - 1)
-    twice = 4 * root - 2
-    for term in range(2, _TERMS):
-        basis[term] = twice * basis[term - 1] - basis[term - 2]
+    basis = np.empty((*np.shape(root), _TERMS))
+    basis[..., 0], basis[..., 1:] = root, np.asarray(2 * root - 1)[..., None]
+    np.multiply.accumulate(basis, -1, out=basis)
     row = position.astype(np.intp)
     coefficients = _table()[1].take(row, axis=0)
     coefficients *= (position - row)[..., None]
     coefficients += _table()[0].take(row, axis=0)
-    logs = contract(basis.transpose(*range(1, basis.ndim), 0).copy(), coefficients)
+    logs = contract(basis, coefficients)
     logs += np.log(raised)
     if small.any():
         # Gamma(a) = Gamma(a + 1) * U ** (1 / a); the position's far digits are a free uniform.

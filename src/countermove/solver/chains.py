@@ -66,7 +66,7 @@ def with_forecast(program: Program, forecast: Forecast | None) -> Program:
 def _sizes(plan: Plan, program: Program, effort: Effort) -> tuple[int, int]:
     """The draws in a copy, and the most copies that a chain can afford."""
     each = 1 if plan.fresh_copies else least_draws(program)
-    draws = effort.attackers if program.early else 4 * effort.draws
+    draws = effort.attackers if program.early else 3 * effort.draws
     return each, 64 if plan.fresh_copies else int(np.clip(draws // each, 4, 2048))
 
 
@@ -134,10 +134,18 @@ def run_chains(
     solver, program = Solver(plan, effort, stream, clock), with_forecast(plan.root, forecast)
     rng, count, space = solver.rng, len(tuning.points), program.space
     as_printed = plan.fresh_copies or (plan.outer, plan.inner) != (Chain(), Chain())
-    solver.interpolating = space.width == 1 and not (space.rough or space.count <= 32 or as_printed)
+    solver.interpolating = space.width == 1 and not (
+        space.rough or space.count <= 200 or as_printed
+    )
     target = _target(
         solver, program, count, _sizes(plan, program, effort)[0], tuning.reference, tuning.depth
     )
+    if solver.interpolating and program.policies:
+        # Many responses at once cost little more than one, and leave few to solve step by step.
+        spread = space.spread(np.linspace(0, 1, 33)[:, None])[:, None]
+        target.stage.subset(np.arange(1)).sums(
+            spread, target.source(1, 1) if program.sampled else None
+        )
     propose, scales = proposer(program.space, plan.proposals), tuning.scales
     ladder = [max(1.0, tuning.power // divisor) for divisor in _RUNGS]
     schedule = [(power, warm_up // 3, True) for power in ladder if warm_up >= 6]

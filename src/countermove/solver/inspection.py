@@ -132,7 +132,9 @@ def inspect(plan: Plan, stream: Stream, clock: Clock, effort: Effort, points: Ar
     """For each point: `scatter`, the mean absolute deviation of her payoff, and `quantiles`, the
     payoffs at `EXCEEDANCE` over the chance of each or less. `ruling` and `lone` are positions
     among the root program's draws."""
-    solver, program = Solver(plan, effort, stream, clock), plan.root
+    # Only the spread of outcomes matters here, so later moves are solved in the quickest way.
+    quickest = replace(plan, method="mc") if plan.method == "aps" else plan
+    solver, program = Solver(quickest, effort, stream, clock), plan.root
     room = max(
         16,
         (1 << 19)

@@ -18,7 +18,7 @@ from .statistics import resampled
 
 AGREED = 1.1
 """The R-hat below which chains are taken to sample one distribution."""
-_WARM_UP, _STEPS, _EXTENSIONS = 6, 12, 7
+_WARM_UP, _STEPS, _EXTENSIONS = 9, 16, 7
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Sample:
         seen, weights = self.rungs[max(self.rungs)]
         return resampled(seen[:, column], weights, count)
 
-    def survey(self, run: Run, points: Array, level: int, most: int = 8) -> Batch:
+    def survey(self, run: Run, points: Array, level: int, most: int) -> Batch:
         """Independent estimates of the marginal at some points, each from one sampled choice."""
         visits = self.points.reshape(-1, self.points.shape[-1])
         bundles, work = run.bundled(run.efforts(level, most), len(points) + 3)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -108,7 +107,7 @@ def _among_all(run: Run, level: int) -> Entry | None:
         options = np.array([entry.point for entry in latest])
         forecast = marginal.forecast_of(run, latest if few else None)
         sample = marginal.sample(run, min(level, 2), options[:0], forecast)
-        return int(sample.survey(run, options, level).mean.argmax())
+        return int(sample.survey(run, options, level, 8).mean.argmax())
 
     race(
         run,
@@ -229,13 +228,14 @@ def _along_line(
 ) -> list[Finalist]:
     space = run.space
 
-    def replicates(points: Array, level: int) -> Batch:
-        return run.values(points, level, "refining", most=8)
+    def survey(points: Array, level: int) -> Batch:
+        most = 8 if level else 6
+        if sample is None:
+            return run.values(points, level, "refining", most=most)
+        return sample.survey(run, points, level, most)
 
-    survey: pinning.Survey = replicates
     found = pinning.windows(run, scan, len(lanes), column)
     if sample is not None:
-        survey = partial(sample.survey, run)
         inside = sample.quantiles(15, column)
         places = np.unique([space.low[column], *inside, space.high[column]])
         rough = sample.survey(run, _along(lanes, column, places), level, most=3)

@@ -38,6 +38,9 @@ LEAST_COUNT = {
 }
 POSITIVE = ("precision", "time_limit")
 NOT_NEGATIVE = ("tolerance", "threshold")
+_APS_ONLY = {"chains", "kernel", "forecast", "proposals"} | {
+    f"{side}_{name}" for side in ("outer", "inner") for name in ("steps", "burn_in", "power")
+}
 _RUNNING = ("seed", "workers", "time_limit", "scheduler", "checkpoint", "progress")
 
 
@@ -92,6 +95,11 @@ class Options:
         if options.seed is None:
             return replace(options, seed=int.from_bytes(os.urandom(4)) >> 1)
         return options
+
+    def unused(self) -> list[str]:
+        """A warning for the settings of APS that were given to another method."""
+        names = [name for name in self.stated() if name in _APS_ONLY and self.method != "aps"]
+        return [f"Only method aps uses {', '.join(names)}."] if names else []
 
     def stated(self) -> dict[str, Any]:
         """The options that shape the answer and are not at their defaults."""

@@ -17,7 +17,6 @@ from .sizing import Sizing
 
 EVERY_OPTION = 200
 """A first decision with up to this many options has all of them in the result."""
-_SUMMING = {"exact": Summing(alone=1 << 18), "fresh": Summing(0, 0, 0)}
 _MOST_LISTED = 1 << 23
 _QUICK, _TOO_MUCH = 4e9, {"exact": 5e11, "mc": 1e14, "aps": 1e14}
 
@@ -67,9 +66,8 @@ def set_up(model: Model, options: Options, *, perturb: bool = False) -> Setup:
         )
 
     def planned(method: str, reason: str, diagram: Diagram | None = None) -> Setup:
-        summing = _SUMMING.get("fresh" if method == "aps" and options.kernel == "fresh" else method)
         plan = Plan(
-            diagram or diagram_with(summing),
+            diagram or diagram_for(method),
             method,
             weak_ties=options.ties == "weak",
             fresh_copies=options.kernel == "fresh",
@@ -83,22 +81,25 @@ def set_up(model: Model, options: Options, *, perturb: bool = False) -> Setup:
         work = candidates * sizing.replicates(0) * sizing.work(plan.root, sizing.effort(0))
         return Setup(plan, sizing, analysis, reason, work)
 
-    def diagram_with(summing: Summing | None) -> Diagram:
+    def diagram_for(method: str) -> Diagram:
         return Diagram(
             model,
             uncertain=analysis == "ara",
             perturb=perturb,
             level=options.level,
-            summing=summing,
+            summing=_summing(method, options),
         )
 
     if options.method in ("mc", "aps"):
         return _within_reach(planned(options.method, "as asked"))
     finite = all(d.step is not None or d.range is None for d in game.decisions)
-    diagram = diagram_with(_SUMMING["exact"] if finite or options.method == "exact" else None)
+    diagram = diagram_for("exact" if finite or options.method == "exact" else "mc")
     obstacle = _against_exact(diagram)
     if obstacle is None:
-        setup = planned("exact", "all choices and chance are finite", diagram)
+        reason = "all choices and chance are finite"
+        if diagram.programs[diagram.root].sampled:
+            reason += ", so only the adversaries are sampled"
+        setup = planned("exact", reason, diagram)
         if setup.work <= (_QUICK if options.method == "auto" else _TOO_MUCH["exact"]):
             return setup if options.method == "auto" else replace(setup, reason="as asked")
         obstacle = ModelError(
@@ -110,6 +111,14 @@ def set_up(model: Model, options: Options, *, perturb: bool = False) -> Setup:
             obstacle.source,
         )
     return _within_reach(planned("mc", obstacle.cause, None if finite else diagram))
+
+
+def _summing(method: str, options: Options) -> Summing:
+    if method == "exact":
+        return Summing(alone=1 << 18)
+    if method == "aps":
+        return Summing(0, 0, 0) if options.kernel == "fresh" else Summing()
+    return Summing(means=options.attacker_draws is None)
 
 
 def _within_reach(setup: Setup) -> Setup:

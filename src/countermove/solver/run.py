@@ -23,7 +23,7 @@ from .planning import Setup
 from .replicate import replicate, unbundled
 from .utility import Utility
 
-_BUNDLE = 1.2e7
+_BUNDLE = 2e7
 """The most work in a job of several replicates."""
 
 

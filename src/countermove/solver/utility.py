@@ -80,7 +80,7 @@ class Utility:
     def _check_rising(
         self, payoffs: Array, judgments: Mapping[str, Array], diagram: Diagram, agent: int
     ) -> None:
-        values = np.atleast_2d(self(payoffs, judgments))
+        values, payoffs = np.atleast_2d(self(payoffs, judgments)) + 0.0, payoffs + 0.0
         name = diagram.game.agents[agent].name
         place = diagram.game.place("agents", name, "utility")
         with np.errstate(all="ignore"):

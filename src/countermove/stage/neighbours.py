@@ -31,10 +31,13 @@ class Neighbours:
         choices, covered = np.zeros(len(inputs)), np.zeros(len(inputs), bool)
         if len(known) > 1:
             above = np.searchsorted(known, inputs).clip(1, len(known) - 1)
-            close = np.diff(known) <= _GAP * np.ptp(known)
-            close &= np.abs(np.diff(answers)) <= self._rise
-            covered = close[above - 1] & (known[0] <= inputs) & (inputs <= known[-1])
-            choices = np.interp(inputs, known, answers)
+            gap = (known[above] - known[above - 1]) / (known[-1] - known[0])
+            smooth = np.abs(answers[above] - answers[above - 1]) <= self._rise
+            covered = gap <= np.where(smooth, _GAP, _GAP / 8)
+            covered &= (known[0] <= inputs) & (inputs <= known[-1])
+            # Across a jump, no choice between the two is his.
+            nearest = answers[above - (2 * inputs < known[above - 1] + known[above])]
+            choices = np.where(smooth, np.interp(inputs, known, answers), nearest)
         if (rows := np.flatnonzero(~covered)).size:
             choices[rows] = solve(rows)
             self._inputs, first = np.unique(np.append(known, inputs[rows]), return_index=True)

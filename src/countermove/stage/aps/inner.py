@@ -34,6 +34,7 @@ def _draws(program: Program, effort: Effort) -> int:
 def room(plan: Plan, effort: Effort, program: Program) -> int:
     """How many situations' chains fit in memory together."""
     held = max(_draws(program, effort) // 8, 128, 16 * (plan.inner.power or 0))
+    held *= 4 if plan.fresh_copies else 1
     return max(1, (1 << 21) // max(1, dimensions(program.early + program.late) * held))
 
 
@@ -93,6 +94,9 @@ def _sample(
     power = plan.inner.power or (
         _POWER if plan.fresh_copies else int(np.clip(draws / (chains * least), 4, _POWER))
     )
+    if plan.fresh_copies:
+        # The paper's kernel sticks at a higher power, so a larger sample means more chains.
+        chains = max(chains, min(draws // (2 * power), 1024))
     each = 1 << max(0, round(math.log2(draws / (chains * power))))
     each = 1 if plan.fresh_copies else each if plan.inner.power else max(each, least)
     looked = pilot_points(stage, effort, rng)
