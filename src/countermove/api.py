@@ -113,9 +113,7 @@ def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any
 
 def _unseen_by_him(model: Model, options: Options, changed: Iterable[str]) -> list[str]:
     """Warnings for changes that would seem to leave him unmoved."""
-    hidden = {"believes", "uncertain"} - (
-        {"uncertain"} if options.analysis == "complete" else set()
-    )
+    hidden = ("believes",) if options.analysis == "complete" else ("believes", "uncertain")
     return [
         f"Changing '{name}' does not reach the adversary wherever his '{model.replaced[name]}' "
         f"entry replaces it. Write that entry in terms of '{name}' if it should."

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import countermove as cm
-from countermove.analysis.ranking import explained
+from countermove.analysis.ranking import _bins, explained
 from countermove.formats import examples
 
 SHARES = [0, 0, 0, 0, 0.0001, 0.034, 0.130, 0.166, 0.249, 0.421]
@@ -148,7 +148,7 @@ def test_explained_variance():
     first, second, idle = rng.standard_normal((3, 20_000))
     effect = (2 * first + second)[None]
     assert [
-        explained(cause, effect - effect.mean()) for cause in (first, second, idle)
+        explained(_bins(cause), effect - effect.mean()) for cause in (first, second, idle)
     ] == pytest.approx([0.8, 0.2, 0], abs=0.03)
 
 

@@ -134,7 +134,7 @@ def test_retained_copies_estimate_the_marginal_without_their_tilt():
 
 def test_shared_copies_are_fresh_within_a_chain_and_alike_across_situations():
     program = target_for("range", np.random.default_rng(6)).stage.program
-    source = SharedCopies(program, Stream((1,))).source(1, 2)
+    source = SharedCopies(program, Stream((1,))).source(1, 2, np.zeros(3, int))
     first, second = (source(6, 4).all_arrays()[0].reshape(2, 3, 4) for _ in range(2))
     assert (first == first[:, :1]).all()
     assert len(np.unique([first[:, 0], second[:, 0]])) == 16

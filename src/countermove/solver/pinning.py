@@ -117,7 +117,8 @@ class Line:
             if at_edge and len(close) < len(places):
                 low, high = self.around(places[top], width / 2)
                 continue
-            if self.whole and len(places) > width:
+            near_enough = np.abs(places[close] - places[top]).max() + 1 <= self.aim
+            if self.whole and len(places) > width and not near_enough:
                 return [
                     Finalist(batch.points[k], batch.points[[k, k]], Entry(batch, int(k)))
                     for k in close

@@ -46,16 +46,24 @@ def solve(
     if small and not stage.program.sampled and plan.inner == Chain() and not plan.fresh_copies:
         # With all chance summed, the look that finds the shift already gives the whole marginal.
         return try_all(stage)
-    if not small or not stage.program.sampled or draws < 256:
+    if not small or not stage.program.sampled or draws < 256 or stage.count <= 64:
         return _sample(stage, plan, effort, draws, copies, rng)[0]
     # Most situations have a plain winner, and only the others need chains with larger copies.
     found, open_ = _sample(stage, plan, effort, draws // 8, copies, rng)
-    rows, step = np.flatnonzero(open_), max(1, room(plan, effort, stage.program) // 8)
-    for first in range(0, len(rows), step):
-        part = rows[first : first + step]
-        found.values[:, part] = _sample(stage.subset(part), plan, effort, draws, copies, rng)[
-            0
-        ].values
+    plain, winners = np.flatnonzero(~open_), found.values.argmax(0)
+    step = max(1, room(plan, effort, stage.program) // 8)
+
+    def again(rows: Array) -> None:
+        for first in range(0, len(rows), step):
+            part = rows[first : first + step]
+            larger, _ = _sample(stage.subset(part), plan, effort, draws, copies, rng)
+            found.values[:, part] = larger.values
+
+    # Small copies that miss a rare outcome show no doubt, so some plain winners are tried too.
+    tried = rng.permutation(plain)[: 16 + len(plain) // 64]
+    again(np.append(np.flatnonzero(open_), tried))
+    if (found.values.argmax(0) != winners)[tried].sum() > 1:
+        again(np.setdiff1d(plain, tried))
     return found
 
 
