@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint wheel-check
 
 demo: .venv/.installed
 	$(BIN)/countermove analyse ddos --attackers 1000 --seed 1 --report report.html
@@ -13,6 +13,9 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+wheel-check:
+	PYTHON=$(PYTHON) .ci/check-install wheel
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -17,6 +17,10 @@ from .statistics import student
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _BINS = 40
+_NORMAL_95 = 1.96
+_LEVEL = 0.98
+"""A standard error is widened until 1.96 of them reach this quantile of Student's t. It is a
+little past 0.975 because stratified replicates are skewed."""
 
 
 def distribution(space: Space, values: Array, chances: Array) -> dict[str, Any]:
@@ -69,9 +73,9 @@ def describe(run: Run, entries: Sequence[Entry]) -> list[dict[str, Any]]:
     by_batch = {key: batch.error for key, batch in errors.items()}
     value = np.array([entry.value for entry in entries])
     error = np.array([by_batch[id(entry.batch)][entry.place] for entry in entries])
-    factor = [student(0.975, len(e.batch.records)) if run.sizing.sampled else 4.0 for e in entries]
-    error = np.where(error > 1e-14 * np.abs(value), error, 0.0)
-    bounds = value + np.outer([0, -1, 1], error * factor)
+    factor = [student(_LEVEL, len(e.batch.records)) if run.sizing.sampled else 4.0 for e in entries]
+    error = np.where(error > 1e-14 * np.abs(value), error, 0.0) * factor / _NORMAL_95
+    bounds = value + np.outer([0, -1, 1], error * _NORMAL_95)
     # Where nothing is sampled, replicates differ only by how his response was searched for.
     error = error * run.sizing.sampled
     # The leader's interval is for the best that she can do, which a range's choice may just miss.
