@@ -2,6 +2,7 @@ import pyagrum
 import pygambit
 import pytest
 
+from countermove import solve
 from countermove.formats import convert, dumps, load, loads
 from countermove.model.errors import ModelError
 from countermove.model.views import Model
@@ -66,6 +67,7 @@ def test_an_imported_diagram_has_the_value_that_pyagrum_finds(generated, plain):
     path, value = generated
     # The file has six digits, and only Countermove normalises the rounded rows.
     assert best_by_enumeration(path) == pytest.approx(value, rel=1e-5)
+    assert solve(load(path)).expected_utility == pytest.approx(value, rel=1e-5)
     assert plain(loads(dumps(load(path)))) == plain(load(path))
 
 

@@ -28,7 +28,8 @@ def learning(
     her, him = model.game.agents
     known = Model(replace(model.game, agents=(her, replace(him, perturb={}))))
     run, kept = trial_run(known, replace(options, analysis="complete"), runner, ara, "learning")
-    trials = run_trials(run, kept, options.trials or default_count(run), 0)
+    count = options.trials or default_count(run, winners=True)
+    trials = run_trials(run, kept, count, 0, winners=True)
     gains = mean(trials.best_values) - mean(trials.values)[trials.kept]
     error = float(
         np.hypot(

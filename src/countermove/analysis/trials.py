@@ -26,7 +26,7 @@ from ..stage.solver import Solver
 
 _BUDGET = 6e9
 """The work that the default number of trials may take."""
-_DEFAULTS = (10_000, 5_000, 2_000, 1_000, 500, 200, 100)
+_DEFAULTS = (10_000, 5_000, 2_000, 1_000, 500, 300, 200, 100)
 _REPLICATES = 4
 _RIVALS = 24
 
@@ -145,15 +145,20 @@ def _listed(run: Run) -> bool:
     return run.space.count <= EVERY_OPTION
 
 
-def default_count(run: Run) -> int:
+def default_count(run: Run, *, winners: bool = False) -> int:
     """The most trials, up to 10,000, that take some seconds."""
     finding, valuing = _work(run, 0)
+    if winners and _listed(run) and not run.sizing.exact:
+        valuing *= min(1, 3 / run.space.count)
     each = valuing if run.sizing.exact and _listed(run) else finding + _REPLICATES * valuing
     return next((count for count in _DEFAULTS if count * each <= _BUDGET), _DEFAULTS[-1])
 
 
-def run_trials(run: Run, kept: Array, count: int, level: int) -> Trials:
-    """Draw `count` trials, the same at every level, and value her choices in each."""
+def run_trials(run: Run, kept: Array, count: int, level: int, *, winners: bool = False) -> Trials:
+    """Draw `count` trials, the same at every level, and value her choices in each.
+
+    With `winners`, options that are best in no trial may be left out.
+    """
     program = run.plan.diagram.judged("perturb")
     frame, _ = simulate(program, np.zeros((1, 0)), count, run.stream.at("trials").generator())
     drawn = {
@@ -185,6 +190,8 @@ def run_trials(run: Run, kept: Array, count: int, level: int) -> Trials:
         if best is None or _listed(run)
         else _rivals(run, kept, best)
     )
+    if winners and best is not None and _listed(run):
+        candidates = np.unique(np.concatenate([kept[None], best]), axis=0)
     replicates = _REPLICATES if run.sizing.sampled else 1
     own = None if _listed(run) else best
     arguments = [

@@ -123,8 +123,3 @@ class Game:
                     break
                 known.append(decision.name)
         return tuple(dict.fromkeys(known))
-
-    def _repr_html_(self) -> str:
-        from ..report.display import game_html
-
-        return game_html(self)

@@ -1,0 +1,20 @@
+"""Imports run one way."""
+
+import ast
+from pathlib import Path
+
+import countermove
+
+ROOT = Path(countermove.__file__).parent
+ORDER = """version model formats report diagram simulate workers checkpoint python stage solver
+    analysis figures api cli __main__ __init__""".split()  # noqa: SIM905
+
+
+def test_each_part_imports_only_those_before_it():
+    for path in ROOT.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                names = [node.module] if node.module else [alias.name for alias in node.names]
+                for name in names:
+                    assert ORDER.index(name.split(".")[0]) <= ORDER.index(parts[0]), (path, name)
