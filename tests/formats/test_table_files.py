@@ -221,3 +221,31 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(limits, "TABLE_BYTES", limits.MB)
     with pytest.raises(ModelError, match="larger than the limit of 1 MB"):
         read(CLEAN + "\n" * limits.MB)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("plan,price,note\na,1,200\nb,5,x\n", '"1,200" in quotes'),
+        ("plan,price,note\na,1,200\nb,5\n", '"1,200" in quotes'),
+        ("plan;price\na;1.200,5\nb;3.5\n", "one decimal mark"),
+        ("plan,PRICE,Price\na,1,2\nb,5,4\n", "'PRICE' and 'Price'"),
+    ],
+)
+def test_a_cell_that_could_be_misread_is_refused(read, content, words):
+    with pytest.raises(ModelError, match=words):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "plan,price,stock\na,1,200\nb,5,300\n",
+        "plan,price,stock\na,1,200\nb,5,\n",
+        "plan,price,stock\na,1,200\nb,5,n/a\n",
+        "plan,price,note\na,1.0,200\nb,5,x\n",
+        "plan,price,Price\na,1,2\nb,5,4\n",
+    ],
+)
+def test_a_neighbouring_column_is_no_fault(read, content):
+    assert read(content) == {"a": 1, "b": 5}

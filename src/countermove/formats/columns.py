@@ -26,6 +26,7 @@ class Columns:
         # Keys such as 1.2 may be section numbers, so they are no evidence about the values.
         self.key_marks = marks_shown(self.as_key.values()) or self.value_marks
         self.currencies: dict[int, str] = {}
+        self._marked: dict[int, tuple[set[str], str]] = {}
 
     def key(self, cell: Cell, row: int, column: int) -> Key:
         """A cell as a number if it reads as one, and otherwise as a label."""
@@ -45,6 +46,11 @@ class Columns:
         if found.currency and self.currencies.setdefault(column, found.currency) != found.currency:
             cause = f"is '{cell}', but an earlier cell is in {self.currencies[column]}."
             raise self.sheet.error(row, column, f"{cause} Give the column one currency.")
+        if not self.decimal and (marks := marks_shown([found])):
+            usual, example = self._marked.setdefault(column, (marks, cell))
+            if marks != usual:
+                cause = f"is '{cell}', but an earlier cell is '{example}'."
+                raise self.sheet.error(row, column, f"{cause} Give the column one decimal mark.")
         number = self._choose(found, self.value_marks, cell, row, column)
         if number is None:
             cause = f"is '{cell}', which is not a number with 'decimal: {self.decimal}'."

@@ -11,6 +11,7 @@ from itertools import chain, islice
 
 from ..model.errors import ModelError, Source, suggestion
 from . import limits
+from .numerals import numeral
 from .text import shorten
 
 Cell = str | float
@@ -21,6 +22,8 @@ Row = tuple[int, Sequence[Cell]]
 _END = "\ue000"
 _NO_DELIMITER = "\x1f"
 _SPLIT_NUMBER = re.compile(r"\d+\D{0,4}")
+_HEAD, _TAIL = re.compile(r"\D{0,4}[1-9]\d{0,2}"), re.compile(r"\d{3}(\.\d+)?")
+_MISSING = re.compile(r"\W*|#?n/?a|nan|null|none|tb[cd]|unknown", re.IGNORECASE)
 
 
 @dataclass
@@ -103,6 +106,9 @@ def extract(
         sheet.positions.append(found[-1])
         if len(found) > 1:
             cause = f"repeats the header '{column}' of {cell_name(top[0], found[0])}. Rename one."
+            if len({cell_text(top[1][place]) for place in found}) == len(found):
+                names = [f"'{cell_text(top[1][place])}'" for place in found]
+                cause = f"is one of {' and '.join(names)}, which '{column}' could mean. Name one."
             raise sheet.error(top[0], -1, cause)
     names = [cell_text(top[1][position]) for position in sheet.positions]
     most = limits.ENTRIES * 4 // max(4, len(columns))
@@ -138,7 +144,10 @@ def read_delimited(text: str, columns: Sequence[str], file: str) -> Sheet:
         sheet = extract(_rows(text, _NO_DELIMITER, file), top, columns, file)
         sheet.delimiter = ","
         return sheet
-    return extract(_rows(text, delimiter, file), top, columns, file, delimiter=delimiter)
+    sheet = extract(_rows(text, delimiter, file), top, columns, file, delimiter=delimiter)
+    if delimiter == ",":
+        _check_spill(sheet, (row for row in _rows(text, ",", file) if row[0] > top[0]), top)
+    return sheet
 
 
 def _first_rows(text: str, delimiter: str) -> list[Row]:
@@ -177,6 +186,30 @@ def _check_overflow(sheet: Sheet, number: int, cells: Sequence[Cell], width: int
         cause = f"This row has {len(cells)} cells and the header has {width}."
         hint = f'Put double quotes around a cell that holds the delimiter: "1{sheet.delimiter}200".'
         raise ModelError(f"{cause} {hint}", Source(sheet.file, number))
+
+
+def _check_spill(sheet: Sheet, rows: Iterable[Row], top: Row) -> None:
+    """Refuses `1,200` whose end has fallen into a column that has no numbers of its own.
+
+    The evidence is that the other rows have words in that column, or stop short of it.
+    """
+    place = sheet.positions[-1]
+    if place + 1 in sheet.positions or place + 1 == len(top[1]):
+        return
+    suspect, evidence = None, False
+    for number, cells in rows:
+        value, after = [*map(cell_text, cells[place : place + 2]), "", ""][:2]
+        if _HEAD.fullmatch(value) and _TAIL.fullmatch(after):
+            suspect = suspect or (number, value, after)
+        elif numeral(after):
+            return
+        elif numeral(value):
+            evidence = evidence or len(cells) == place + 1 or not _MISSING.fullmatch(after)
+    if suspect and evidence:
+        number, value, after = suspect
+        cause = f"is '{value}', and {after} follows it in a column that has no other numbers."
+        hint = f'If they are one number, write "{value},{after}" in quotes; if not, {value}.0.'
+        raise sheet.error(number, -1, f"{cause} {hint}")
 
 
 def _folded(name: Cell) -> str:
