@@ -3,13 +3,9 @@
 The names here are the public interface, with `countermove.figures`. All other modules are private.
 """
 
-from .api import analyse, robustness, solve, sweep
-from .formats import load, loads
-from .model.errors import ModelError
-from .model.game import Game
-from .python.describing import game
-from .python.paper import defend_attack
-from .solver.result import Analysis, Interrupted, Robustness, Solution, Sweep
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from .version import __version__
 
 __all__ = [
@@ -30,3 +26,33 @@ __all__ = [
     "solve",
     "sweep",
 ]
+
+if TYPE_CHECKING:
+    from .api import analyse, robustness, solve, sweep
+    from .formats import load, loads
+    from .model.errors import ModelError
+    from .model.game import Game
+    from .python.describing import game
+    from .python.paper import defend_attack
+    from .solver.result import Analysis, Interrupted, Robustness, Solution, Sweep
+else:
+    # Imported on first use, so that the command can answer Ctrl-C while NumPy loads.
+    _HOMES = {
+        ".api": ("analyse", "robustness", "solve", "sweep"),
+        ".formats": ("load", "loads"),
+        ".model.errors": ("ModelError",),
+        ".model.game": ("Game",),
+        ".python.describing": ("game",),
+        ".python.paper": ("defend_attack",),
+        ".solver.result": ("Analysis", "Interrupted", "Robustness", "Solution", "Sweep"),
+    }
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(home, __name__), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

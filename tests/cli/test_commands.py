@@ -132,3 +132,33 @@ def test_a_small_solve_imports_nothing_heavy():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr.strip()
         == "set()"
     )
+
+
+def test_an_output_replaces_an_earlier_output_but_no_model_or_checkpoint(command, tmp_path):
+    for _ in range(2):
+        line = "solve model.yaml --checkpoint a.ck --output out.json --report out.html"
+        assert command(line)[0] == 0
+    assert command("convert model.yaml other.json")[0] == 0
+    (tmp_path / "other.yaml").write_text(MODEL, "utf-16")
+    (tmp_path / "other.xml").write_text('<?xml version="1.0"?>\n<BIF VERSION="0.3"></BIF>')
+    for name in ("a.ck", "other.json", "other.yaml", "other.xml"):
+        before = (tmp_path / name).read_bytes()
+        for line in ("solve model.yaml --output", "report out.json --report"):
+            status, out, error = command(f"{line} {name}")
+            assert (status, out) == (2, "")
+            assert ("a checkpoint" if name == "a.ck" else "a model") in error
+        assert (tmp_path / name).read_bytes() == before
+
+
+def test_ctrl_c_during_the_imports_is_quiet():
+    script = """
+import runpy, sys
+class Interrupting:
+    def find_spec(self, name, *rest):
+        if name == "numpy":
+            raise KeyboardInterrupt
+sys.meta_path.insert(0, Interrupting())
+runpy.run_module("countermove", run_name="__main__")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "interrupted\n")

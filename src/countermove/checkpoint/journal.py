@@ -20,7 +20,7 @@ from ..model.errors import ModelError
 from ..simulate.jobs import Record
 
 FORMAT = 1
-_MARK = "countermove_checkpoint"
+MARK = "countermove_checkpoint"
 _LONGEST_HEADER = 1 << 20
 _SYNC = 1.0
 """Seconds between forcing lines to the disk. Only a power cut can lose the ones in between."""
@@ -38,7 +38,7 @@ class Journal:
             self._reader = files.enter_context(open(path, "rb"))
             if not os.path.getsize(path):
                 # Of two runs that start at once, the first to write sets the header for both.
-                self._write(_line({_MARK: FORMAT, **header}) + b"\n")
+                self._write(_line({MARK: FORMAT, **header}) + b"\n")
                 self.sync()
             self.header = self._header()
             self.close = files.pop_all().close
@@ -72,10 +72,10 @@ class Journal:
 
     def _header(self) -> Entry:
         header = _parsed(self._reader.readline(_LONGEST_HEADER))
-        if header is None or type(header.get(_MARK)) is not int:
+        if header is None or type(header.get(MARK)) is not int:
             cause = "is not a countermove checkpoint. Give another path"
-        elif header[_MARK] > FORMAT:
-            cause = f"is a checkpoint in the later format {header[_MARK]}. Upgrade countermove"
+        elif header[MARK] > FORMAT:
+            cause = f"is a checkpoint in the later format {header[MARK]}. Upgrade countermove"
         elif _sound(header) is None:
             cause = "is a checkpoint whose first line is damaged. Give another path"
         else:

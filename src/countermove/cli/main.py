@@ -47,7 +47,7 @@ def main(words: Sequence[str]) -> int:
 
 
 def run() -> None:
-    """The entry point."""
+    """Run the process's own command line, and exit."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
