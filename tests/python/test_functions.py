@@ -194,7 +194,7 @@ def test_a_scalar_function_is_called_once_for_each_distinct_case(alone):
     prepared(game, {})
     trial = len(calls)
     assert solve(game, seed=1, workers=1).decision == {"d": 2}
-    assert trial <= 20 and len(calls) - 2 * trial <= 6
+    assert trial <= 26 and len(calls) - 2 * trial <= 6
 
 
 def test_a_tie_that_rounding_in_a_function_hides_is_found():

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from ..model.bytecode import names_of
+
 PACKAGE = __name__.partition(".")[0] + "."
 
 
@@ -54,7 +56,7 @@ def _function(function: FunctionType) -> tuple[str, list[Any]]:
     held = [_contents(cell) for cell in function.__closure__ or ()]
     if _installed(function.__globals__.get("__name__")):
         return qualified(function), held
-    names = list(dict.fromkeys(_names(function.__code__)))
+    names = list(dict.fromkeys(names_of(function.__code__)))
     used = {name: function.__globals__[name] for name in names if name in function.__globals__}
     modules = [part for part in (*used.values(), *held) if isinstance(part, ModuleType)]
     for module in modules:
@@ -87,13 +89,6 @@ def _contents(cell: Any) -> Any:
         return cell.cell_contents
     except ValueError:
         return None
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
 
 
 @cache

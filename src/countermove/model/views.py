@@ -159,6 +159,11 @@ class _ViewMaker:
 
     def _number(self, value: Value, what: str, remedy: str = "sum(...) adds up a table") -> Node:
         if not isinstance(value, Regular) or value.keys:
+            if isinstance(value, Regular) and any(n.op == "call" for n in ordered([value.node])):
+                remedy = (
+                    "a simulator returns one draw, not a sample of many, since the solver does "
+                    f"the repeating. If these are parts of one outcome, {remedy}"
+                )
             raise self.builder.error(f"{what} must be one number, not {describe(value)}; {remedy}")
         return numeric(self.builder, value).node
 

@@ -11,7 +11,7 @@ import math
 import traceback
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ import numpy as np
 from ..model.errors import Misjudged, ModelError, Source
 from ..model.graph import Array, Labels
 from ..model.values import Level
+from ..simulate import turns
 from ..simulate.clock import OutOfTime
 from . import crossing, strays
 from .cases import as_cases
@@ -35,6 +36,13 @@ DOMAIN_ERRORS = (ArithmeticError, ValueError, LookupError)
 _BATCH_NUMBERS = 1 << 19
 _MOST_REMEMBERED = 1 << 15
 _MOST_COPIED = 4096
+_RENAMED = {
+    "rand": "random",
+    "randn": "standard_normal",
+    "randint": "integers",
+    "random_sample": "random",
+    "gauss": "normal",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +55,8 @@ class Call:
     place: Source
     noise: int = 0
     """How many uniforms the last argument holds; 0 if the function is not random."""
+    chancy: tuple[bool, ...] = ()
+    """Whether each parent that varies depends on a draw."""
     stratified: bool = True
     """Whether draws are quantiles of those uniforms. If not, there is one, used as a seed."""
     shape: tuple[int, ...] = ()
@@ -73,6 +83,7 @@ class Call:
     largest: float = 1.0
     cancelled: float = 0.0
     """About the size of the terms that may cancel inside it, and so hide a tie."""
+    depth: int = field(default_factory=turns.depth)
 
     @cached_property
     def varying(self) -> list[Leaf]:
@@ -168,10 +179,11 @@ class Call:
             columns = [column[np.arange(padded) % count] for column in columns]
         rng = Lanes(columns[-1], cased=self.cased) if self.noise else None
         inputs = self._inputs([column.copy() for column in columns], self.typed)
-        result = self.function.run(inputs(None), rng)
+        with turns.turn(self.depth):
+            # Copied within the turn, since the result may be a buffer that the next call fills.
+            array = crossing.as_array(self.function.run(inputs(None), rng), self.keys).copy()
         if rng is not None and rng.strayed:
             raise Unfit("draws in a way that cannot be done for many cases at once")
-        array = crossing.as_array(result, self.keys)
         array = np.moveaxis(array, array.shape.index(padded), 0)
         return self._fitted(array.reshape(padded) if array.size == padded else array, 1)[:count]
 
@@ -197,7 +209,7 @@ class Call:
         tags = flat.view(f"V{flat.shape[1] * 8}").ravel().tolist()
         known = self._remembered if self.repeatable and not self.batched else None
         simple = not self.shape and not self.words
-        with strays.borrowed(self.borrowed) as seed:
+        with strays.borrowed(self.borrowed, self.depth) as seed:
             run = self.runner(columns, seed)
             for row, tag in enumerate(tags):
                 value = None if known is None else known.get(tag)
@@ -293,7 +305,7 @@ class Call:
         """Why the result for one case is NaN or infinite."""
         columns = [np.asarray(arg, float)[None] for arg in args]
         try:
-            with strays.borrowed(self.borrowed) as seed:
+            with strays.borrowed(self.borrowed, self.depth) as seed:
                 result = self.runner(columns, seed)(0) if self.repeatable else "no finite number"
         except DOMAIN_ERRORS as error:
             return f"{self.function.title} {self._what(error)}{self._given(columns)}"
@@ -316,6 +328,10 @@ class Call:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == self.place.file]
         where = f" on line {lines[-1]}" if lines else ""
+        if isinstance(error, AttributeError) and isinstance(error.obj, np.random.Generator):
+            newer = _RENAMED.get(error.name or "")
+            remedy = f" (use rng.{newer})" if newer else ""
+            return f"uses rng.{error.name}{where}, which a numpy.random.Generator lacks{remedy}"
         return f"raised {type(error).__name__}({str(error)!r:.300}){where}"
 
     def _given(self, columns: list[Array]) -> str:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model.builder import CHANCE, Builder
-from ..model.graph import Array, Draw, Layer, Node
+from ..model.graph import Array, Draw, Layer, Node, ordered
 from ..model.limits import MAX_NUMBER
 from ..model.values import Kind, Regular, Value
-from . import samples, trying
+from . import samples, seeding, trying
 from .calls import DOMAIN_ERRORS, Call
 from .crossing import Branch, Leaf, is_whole
 
@@ -48,18 +48,29 @@ class Attempt:
         if key not in self.builder.tried:
             columns = self._columns()
             noise = trying.ALONE_STRATIFIED * function.random
-            call = Call(function, parents, self.builder.labels, self.builder.source, noise)
+            chancy = tuple(any(n.op == "draw" for n in ordered([node])) for node in self._nodes)
+            call = Call(function, parents, self.builder.labels, self.builder.source, noise, chancy)
             self.builder.tried[key] = columns, trying.first_trial(call, columns)
         self._sample, self._trial = self.builder.tried[key]
 
     @property
     def flawless(self) -> bool:
-        """Whether it failed in no case, but as it might for a choice that is not allowed."""
-        return all(isinstance(error, DOMAIN_ERRORS) for error in self._trial.errors.values())
+        """Whether it worked, but for failing as it might for a choice that is not allowed."""
+        errors = self._trial.errors.values()
+        return bool(self._trial.results) and all(isinstance(e, DOMAIN_ERRORS) for e in errors)
 
     @property
     def results(self) -> list[Any]:
         return list(self._trial.results.values())
+
+    def check_seeding(self) -> None:
+        """Refuses a function that would pass for deterministic because it fixes its own seed."""
+        call, key = self._trial.call, ("seeding", *self._form)
+        if key not in self.builder.tried:
+            columns = trying.narrowed(call, self._sample)
+            self.builder.tried[key] = seeding.seeds_itself(call, columns, [*call.chancy, True])
+        if self.builder.tried[key]:
+            raise call.error(seeding.ADVICE)
 
     def _parent(self, name: str, value: Value) -> Leaf | Branch:
         if not isinstance(value, Regular):

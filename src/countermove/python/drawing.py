@@ -38,6 +38,7 @@ class _Drawn:
 
 def function_value(function: Function, site: Site) -> Value:
     attempt = Attempt(function, site)
+    attempt.check_seeding()
     results = attempt.results
     if not any(map(is_law, results)):
         return (with_events(function, site) if function.random else None) or attempt.value()

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dis
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from types import CodeType
 from typing import TYPE_CHECKING, Any
 
 from ..formats.overrides import Wrap
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from ..model.values import Value
 
 RNG = "rng"
+SIZES = frozenset({"size", "n_samples", "num_samples", "n_draws"})
+"""What samplers call the number of draws that they are to return."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +126,39 @@ def function_of(
         )
     if set(leading) <= {one.name for one in parameters}:
         leading = ()
-    elif len([one for one in parameters if one.name != RNG]) < len(leading):
+    elif len([one for one in parameters if one.name != RNG or RNG in leading]) < len(leading):
         raise ModelError(f"in '{owner.name}': {title} must take ({', '.join(leading)}).", source)
     bound = code.keywords if isinstance(code, partial) else {}
     known = {*names, *function.leading, RNG} - set(bound)
     rest = [p for p in parameters[len(leading) :] if p.default is p.empty or p.name in known]
+    for one in rest:
+        if one.name in SIZES - known:
+            raise ModelError(
+                f"in '{owner.name}': {title} needs '{one.name}', which the game does not have. A "
+                "function gives the result of one case, and the solver chooses how many to draw. "
+                f"Remove the parameter, or give it a default: {one.name}=None.",
+                source,
+            )
+    given = {one.name for one in (*parameters[: len(leading)], *rest)}
+    if written and (test := _identity_test(written, given)):
+        raise ModelError(
+            f"in '{owner.name}': {title} tests `{test}`, but a game's True and False come as 1 "
+            "and 0, which never pass that test. Compare with == instead.",
+            source,
+        )
     return replace(
         function,
         leading=(*leading, *(one.name for one in rest if one.kind is one.POSITIONAL_ONLY)),
         named=tuple(one.name for one in rest if one.kind is not one.POSITIONAL_ONLY),
     )
+
+
+def _identity_test(code: CodeType, names: Collection[str]) -> str | None:
+    """The first `name is True` or `name is False` of one of these names."""
+    steps = list(dis.get_instructions(code))
+    for load, constant, test in zip(steps, steps[1:], steps[2:], strict=False):
+        if test.opname == "IS_OP" and isinstance(constant.argval, bool):
+            name = load.argval[-1] if isinstance(load.argval, tuple) else load.argval
+            if ("LOAD_FAST" in load.opname or load.opname == "LOAD_DEREF") and name in names:
+                return f"{name} is {constant.argval}"
+    return None

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..model.errors import ModelError, Source
 from ..model.game import Game
 from .crossing import Unfit
 from .describing import game
-from .functions import RNG, Function, function_of, parameters_of
+from .functions import RNG, SIZES, Function, function_of, parameters_of
 
 if TYPE_CHECKING:
     from .replaying import Replay
 
 _HERS, _HIS, _BOTH = ("defence", "outcome"), ("attack", "outcome"), ("defence", "attack")
+_SYMBOLS = {"d": "defence", "defense": "defence", "a": "attack", "theta": "outcome"}
 
 
 def defend_attack(
@@ -93,11 +95,50 @@ def _choices(given: Any, name: str) -> Mapping[str, Any]:
 def _ingredient(code: Any, name: str, names: Collection[str], leading: tuple[str, ...]) -> Function:
     if not callable(code):
         raise ModelError(f"'{name}' needs a function of ({', '.join(leading)}), not {code!r:.60}.")
-    third = (parameters_of(code) or [])[2:3]
-    if leading == _BOTH and third and third[0].default is third[0].empty:
-        by_name = third[0].name in {*names, RNG}
-        leading = leading if by_name else (*leading, RNG)
-    return function_of(code, Source(name=name), names, leading)
+    return function_of(code, Source(name=name), names, _order(code, name, names, leading))
+
+
+def _order(
+    code: Any, name: str, names: Collection[str], leading: tuple[str, ...]
+) -> tuple[str, ...]:
+    """What the first parameters stand for: the usual things, unless their names say otherwise."""
+    parameters = parameters_of(code) or []
+    called = [one.name for one in parameters]
+    known = {*names, *_HERS, *_HIS, RNG}
+    meant = [one if one in known else _SYMBOLS.get(one) for one in called]
+    if len(called) < len(leading) or leading == (RNG,):
+        return leading
+    if set(leading) <= set(called[: len(leading)]) or all(
+        one in (None, usual) for one, usual in zip(meant, leading, strict=False)
+    ):
+        order = tuple(one or usual for one, usual in zip(meant, leading, strict=False))
+        if leading == _BOTH and parameters[2:] and parameters[2].default is parameters[2].empty:
+            return order if called[2] in known | SIZES else (*order, RNG)
+        return order
+    if set(leading) <= set(called):
+        return leading
+    if set(leading) <= set(meant):
+        first = meant[: 1 + max(map(meant.index, leading))]
+        if None not in first and len(set(first)) == len(first):
+            return tuple(filter(None, first))
+    raise ModelError(
+        f"'{name}' is given ({', '.join(leading)}), but its parameters ({', '.join(called)}) "
+        f"suggest something else. Call them {' and '.join(leading)}, in any order."
+    )
+
+
+def _drawn(made: Any, name: str, names: Collection[str], leading: tuple[str, ...]) -> Function:
+    """One adversary's function. A default there is most likely his draw, as in `cost=cost`."""
+    function = _ingredient(made, name, names, leading)
+    for one in parameters_of(made) or []:
+        if one.default is not one.empty and one.name in names and one.name in function.parents:
+            raise ModelError(
+                f"in '{name}': the parameter '{one.name}' of {function.title} has a default, which "
+                "the game's variable of that name would replace. Rename the parameter to keep "
+                "its default, or remove the default to use the variable.",
+                function.source,
+            )
+    return function
 
 
 @dataclass(frozen=True)
@@ -108,12 +149,23 @@ class _Judged:
     example: Function
     replay: Replay
     judgment: str
+    bind: Callable[[Any], Function]
 
     def __call__(self, rng: object = None, **inputs: Any) -> Any:
         draws = inputs[self.judgment]
         if isinstance(draws, str):
             return self.usual.run(inputs, rng)
-        return replace(self.example, code=self.replay.function(draws)).run(inputs, rng)
+        made = self.replay.function(draws)
+        if getattr(made, "__code__", None) is getattr(self.example.code, "__code__", None):
+            return replace(self.example, code=made).run(inputs, rng)
+        # Another branch of the factory may name or order its parameters differently.
+        try:
+            function = self.bind(made)
+        except ModelError as error:
+            raise Unfit(f"cannot be used: {error.cause.rstrip('.')}") from None
+        if not set(function.parents) <= inputs.keys() or (function.random and rng is None):
+            raise Unfit("must return functions that all take the same parameters")
+        return function.run(inputs, rng)
 
 
 def _doubted(
@@ -123,17 +175,24 @@ def _doubted(
     from .replaying import Replay
 
     name, judgment = f"random_attacker_{what}", f"his_{what}"
+    if sum(one.default is one.empty for one in parameters_of(factory) or []) > 1:
+        inner = "a, theta" if what == "utility" else "d, a, rng"
+        raise ModelError(
+            f"'{name}' must take only rng, draw one adversary's judgment, and return his function, "
+            f"as in: def his_{what}(rng): x = rng.uniform(); return lambda {inner}: ..."
+        )
     drawing = _ingredient(factory, name, (), (RNG,))
     try:
         replay, made = Replay.of(factory)
     except Exception as error:
         cause = error if isinstance(error, Unfit) else f"raised {error!r}"
         raise ModelError(f"in '{name}': {drawing.title} {cause}.", drawing.source) from error
-    example = _ingredient(made, name, names, leading)
+    bind = partial(_drawn, name=name, names=tuple(sorted(names)), leading=leading)
+    example = bind(made)
     named = dict.fromkeys(
         [*usual.leading, *usual.named, *example.leading, *example.named, judgment]
     )
-    judged = _Judged(usual, example, replay, judgment)
+    judged = _Judged(usual, example, replay, judgment, bind)
     title = f"{usual.title} or its random version ({drawing.source})"
     return (
         replace(drawing, code=replay.record, leading=(RNG,), named=(), role="judgment"),

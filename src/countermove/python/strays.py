@@ -5,19 +5,20 @@ from __future__ import annotations
 import functools
 import pickle
 import random
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from ..model.bytecode import names_of
+from ..simulate.turns import turn
 from .tapping import Tapped
 
 _MOST_OBJECTS = 5000
 _LIBRARIES = frozenset({"numpy", "scipy", "pandas", "builtins", "typing", "logging", "threading"})
-_LOCK = threading.RLock()
+PLAIN_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
 def reachable(function: object) -> list[Any]:
@@ -39,7 +40,7 @@ def _parts(thing: Any) -> list[Any]:
                 held.append(cell.cell_contents)
         if (thing.__module__ or "").partition(".")[0] in (*_LIBRARIES, "countermove"):
             return held[1:]
-        used = [thing.__globals__.get(name) for name in _names(thing.__code__)]
+        used = [thing.__globals__.get(name) for name in names_of(thing.__code__)]
         return [*held, *used, thing.__annotations__.get("return")]
     if isinstance(thing, CodeType):
         return list(thing.co_consts)
@@ -59,13 +60,6 @@ def _parts(thing: Any) -> list[Any]:
     return [*getattr(thing, "__dict__", {}).values(), *methods]
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-
-
 def names_in(things: list[Any]) -> set[str]:
     """The global names and attributes that the code among these things mentions."""
     return {name for thing in things if isinstance(thing, CodeType) for name in thing.co_names}
@@ -74,11 +68,11 @@ def names_in(things: list[Any]) -> set[str]:
 def generators_of(function: object) -> dict[str, list[Any]]:
     """The generators that a function might draw from: `numpy`'s, `random`'s, and its `own`."""
     shared = [np.random.mtrand._rand, random.random.__self__]  # type: ignore[attr-defined]
-    kinds = np.random.Generator | np.random.RandomState | random.Random
     own = [
         thing
         for thing in reachable(function)
-        if isinstance(thing, kinds) and not isinstance(thing, random.SystemRandom | Tapped)
+        if isinstance(thing, PLAIN_GENERATORS)
+        and not isinstance(thing, random.SystemRandom | Tapped)
     ]
     own = [generator for generator in own if generator not in shared]
     return {"numpy": shared[:1], "random": shared[1:], "own": own}
@@ -89,6 +83,12 @@ def _state(generator: Any) -> Any:
         return generator.bit_generator.state
     legacy = isinstance(generator, np.random.RandomState)
     return generator.get_state(legacy=False) if legacy else generator.getstate()
+
+
+def frozen_state(thing: Any) -> bytes:
+    """The state of a generator or a seed sequence, for comparing."""
+    state = thing.pool if isinstance(thing, np.random.SeedSequence) else _state(thing)
+    return pickle.dumps(state)
 
 
 def _restore(generator: Any, state: Any) -> None:
@@ -111,8 +111,8 @@ def watch(generators: dict[str, list[Any]]) -> Callable[[], set[str]]:
 
 
 @contextmanager
-def borrowed(generators: list[Any]) -> Iterator[Callable[[int], None]]:
-    """Gives a function that seeds these generators, which are put back as they were afterwards."""
+def borrowed(generators: list[Any], depth: int) -> Iterator[Callable[[int], None]]:
+    """Takes a turn, and gives a function that seeds these generators, which are then put back."""
 
     def seed(number: int) -> None:
         for place, generator in enumerate(generators):
@@ -121,7 +121,7 @@ def borrowed(generators: list[Any]) -> Iterator[Callable[[int], None]]:
             else:
                 generator.seed((number >> 32) ^ place)
 
-    with _LOCK if generators else nullcontext():
+    with turn(depth):
         states = [_state(generator) for generator in generators]
         try:
             yield seed

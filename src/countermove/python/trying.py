@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.graph import Array
 from ..simulate.clock import OutOfTime
-from . import crossing, strays
+from . import crossing, seeding, strays
 from .calls import DOMAIN_ERRORS, Call
 
 MOST_STRATIFIED = 64
@@ -40,9 +40,9 @@ def _singly(call: Call, columns: list[Array], rows: Sequence[int] = ()) -> Trial
     errors: dict[int, Exception] = {}
     generators: list[Any] = []
     draws = 0
-    with strays.borrowed(call.borrowed) as seed:
+    with strays.borrowed(call.borrowed, call.depth) as seed:
         moved = strays.watch(strays.generators_of(call.function.code))
-        run = call.runner(_narrowed(call, columns), seed, generators)
+        run = call.runner(narrowed(call, columns), seed, generators)
         for row in rows or range(len(columns[0]) if call.varying else _ALONE if call.noise else 1):
             if row >= _ALONE and results and not rows:
                 break
@@ -57,6 +57,10 @@ def _singly(call: Call, columns: list[Array], rows: Sequence[int] = ()) -> Trial
         return Trial(call, dict(sorted(results.items())), errors, moved(), draws, lengths)
 
 
+def _mistyped(trial: Trial) -> int:
+    return sum(isinstance(error, TypeError | IndexError) for error in trial.errors.values())
+
+
 def first_trial(call: Call, columns: list[Array]) -> Trial:
     """Single cases as scalars or, if the function needs arrays, as batches of one."""
     trial = _singly(call, columns)
@@ -64,7 +68,9 @@ def first_trial(call: Call, columns: list[Array]) -> Trial:
     for typed, wrapped in ((True, False), (False, True), (True, True)):
         if trial.errors and (call.varying or not wrapped):
             other = _singly(replace(call, typed=typed, wrapped=wrapped), columns)
-            trial = other if len(other.errors) < len(trial.errors) else trial
+            # If both ways fail as often, the one that got past its indexing shows the real cause.
+            further = not wrapped and _mistyped(other) < _mistyped(trial)
+            trial = other if len(other.errors) < len(trial.errors) + further else trial
             error = error if wrapped else other.errors.get(0)
     if error is not None and not trial.results:
         if call.function.role == "events" and not isinstance(error, DOMAIN_ERRORS):
@@ -89,7 +95,13 @@ def settled(trial: Trial, columns: list[Array], batches: bool) -> tuple[Call, st
         call = replace(call, shared=shared, noise=1, stratified=False)
         trial, again = (_singly(call, columns) for _ in range(2))
     makes_its_own = not call.function.random and not names.isdisjoint(_FRESH_ENTROPY)
-    if makes_its_own or not _same(call, trial, again):
+    repeats = _same(call, trial, again)
+    if makes_its_own and repeats and "RandomState" in names and not shared and not any(call.chancy):
+        # Its seeding runs no Python, so `seeding` cannot see it unless it is kept in a name.
+        raise call.error(
+            f"makes a RandomState and repeats its results, so it probably {seeding.ADVICE}"
+        )
+    if makes_its_own or not repeats:
         return replace(call, repeatable=False, noise=1, stratified=False), (
             "has randomness of its own, so it is called case by case, its noise is not shared "
             "between choices, and the seed does not fix the result. Draw from a parameter `rng`."
@@ -113,7 +125,8 @@ def settled(trial: Trial, columns: list[Array], batches: bool) -> tuple[Call, st
     )
 
 
-def _narrowed(call: Call, columns: list[Array]) -> list[Array]:
+def narrowed(call: Call, columns: list[Array]) -> list[Array]:
+    """The columns with only as much noise as the call takes."""
     return [*columns[:-1], columns[-1][:, : call.noise]]
 
 

@@ -9,9 +9,12 @@ from collections.abc import Callable
 from types import FrameType
 from typing import TypeVar
 
+from . import turns
 from .clock import TICK, OutOfTime
 
 T = TypeVar("T")
+
+_STUCK = 2 * TICK
 
 
 class _Abandoned(BaseException):
@@ -56,6 +59,11 @@ class Breakable:
             time.sleep(TICK)
             while not self.throw(_Abandoned):
                 time.sleep(TICK)
+            # If it has not ended by now it is stuck, and must not hold up every later run.
+            time.sleep(_STUCK)
+            with self._lock:
+                if self._thread is not None:
+                    turns.give_up(self._thread)
 
         threading.Thread(target=insist, daemon=True).start()
 

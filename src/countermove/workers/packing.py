@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import io
+import random
 from functools import cache, cached_property
 from typing import Any
 
@@ -36,6 +37,11 @@ class _Packer(cloudpickle.Pickler):
 
     def reducer_override(self, thing: Any) -> Any:
         kind: type = type(thing)
+        if kind is np.random.RandomState or kind is random.Random:
+            # A frozen distribution holds the global generator. A copy would escape its seeding.
+            for module in ("numpy", "random"):
+                if thing is _global_generator(module):
+                    return _global_generator, (module,)
         if kind is Node:
             # With all that a node uses sent ahead of it, pickle never recurses along a chain.
             above = ordered(thing.args, self._listed.__contains__)
@@ -55,6 +61,12 @@ def _cached(kind: type) -> set[str]:
     """What a worker can work out for itself."""
     members = (member for base in kind.__mro__ for member in vars(base).items())
     return {name for name, member in members if isinstance(member, cached_property)}
+
+
+def _global_generator(module: str) -> object:
+    if module == "numpy":
+        return np.random.mtrand._rand
+    return random.random.__self__  # type: ignore[attr-defined]
 
 
 def _blank(kind: type, ahead: object) -> object:
