@@ -1,7 +1,10 @@
 """Imports run one way."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
+
+import pytest
 
 import countermove
 
@@ -18,3 +21,15 @@ def test_each_part_imports_only_those_before_it():
                 names = [node.module] if node.module else [alias.name for alias in node.names]
                 for name in names:
                     assert ORDER.index(name.split(".")[0]) <= ORDER.index(parts[0]), (path, name)
+
+
+@pytest.mark.parametrize("part", ["model", "formats", "python"])
+def test_no_files_of_a_part_import_each_other_in_a_circle(part):
+    uses = {path.stem: set(_siblings(path)) for path in (ROOT / part).glob("*.py")}
+    assert set(TopologicalSorter(uses).static_order()) >= uses.keys()
+
+
+def _siblings(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level == 1:
+            yield from [node.module] if node.module else [alias.name for alias in node.names]

@@ -12,7 +12,7 @@ from .formats.overrides import overridden, override
 from .model.errors import Misjudged, ModelError
 from .model.game import Game, Table
 from .model.views import Model
-from .python.functions import wrapper
+from .python.binding import wrapper
 from .simulate.blas import one_blas_thread
 from .simulate.clock import Clock, OutOfTime
 from .simulate.runner import Runner, has_calls

@@ -5,9 +5,10 @@ import pytest
 
 from countermove.formats import loads
 from countermove.model.errors import ModelError
+from countermove.model.faults import explain
 from countermove.model.game import Agent, Decision, Formula, Game
 from countermove.model.graph import ordered
-from countermove.model.operations import apply, explain
+from countermove.model.operations import apply
 from countermove.model.views import Model
 
 DECISIONS = (

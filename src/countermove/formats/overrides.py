@@ -13,9 +13,9 @@ from typing import Any
 from ..model.errors import ModelError, Source, suggestion
 from ..model.game import Code, Definition, Formula, Game, Key, Table
 from . import limits
+from .definitions import Definitions
 from .text import tidy
 from .tree import Item, parse
-from .values import Values
 
 _YAML = re.compile(r'\[.*\]|\{.*\}|"[^"]*"', re.DOTALL)
 _INDEXED = re.compile(r"[\]}]\s*\[")
@@ -88,7 +88,7 @@ def _number(value: Any, source: Source) -> float:
 
 
 def _from_text(text: str, source: Source) -> Definition:
-    values = Values(str(source.file), Path(), numbered=False)
+    values = Definitions(str(source.file), Path(), numbered=False)
     # YAML would take `categorical({'a': 1})` for a mapping, so it sees only tables.
     if not _YAML.fullmatch(text):
         return values.definition(Item("scalar", 1, text), source.name)

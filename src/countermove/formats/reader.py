@@ -10,9 +10,9 @@ from typing import Any
 from ..model.errors import ModelError, Source
 from ..model.game import Agent, Decision, Definition, Formula, Game
 from . import limits
+from .definitions import Definitions
 from .text import tidy, unfenced
 from .tree import Item, parse
-from .values import Values
 
 FORMAT = 1
 MODEL_KEYS = ("format", "title", "decisions", "variables", "agents")
@@ -35,12 +35,12 @@ def loads(text: str, name: str = "<model>", *, folder: str | os.PathLike[str] = 
     text = tidy(text)
     body = unfenced(text)
     uncommented = _JSON_COMMENT.sub("", body)
-    values = Values(name, Path(folder), json=_JSON.match(uncommented) is not None)
+    values = Definitions(name, Path(folder), json=_JSON.match(uncommented) is not None)
     return _Reader(values).game(parse(uncommented if values.json else body, name), text)
 
 
 class _Reader:
-    def __init__(self, values: Values) -> None:
+    def __init__(self, values: Definitions) -> None:
         self.values = values
         self.lines: dict[tuple[str, ...], Source] = {}
 

@@ -1,4 +1,4 @@
-"""Items to the values of a game: numbers, labels, formulas and tables."""
+"""Items to the values of a game: numbers, labels and names."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..model.errors import ModelError, Source, suggestion
-from ..model.game import Definition, Formula, Key, Table
+from ..model.game import Key
 from .text import shorten
 from .tree import Item
 
@@ -18,8 +18,6 @@ _BASED = re.compile(r"0x[0-9a-fA-F]{1,200}|0o[0-7]{1,200}")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF|nan|NaN|NAN)")
 _TRUTH = {"true": 1.0, "True": 1.0, "TRUE": 1.0, "false": 0.0, "False": 0.0, "FALSE": 0.0}
 _JSON_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
-# Expressions have no attributes, so text that ends like this is never a formula.
-_FILE_NAME = re.compile(r".*\.[A-Za-z]{2,}\s*", re.DOTALL)
 
 
 def spelled_number(text: str) -> float | None:
@@ -109,32 +107,6 @@ class Values:
                 hint = suggestion(shorten(text), known) or f" Its keys are {', '.join(known)}."
                 raise self.error(f"'{shorten(text)}' is not a key of {owner}.{hint}", key, text)
 
-    def definition(self, item: Item, name: str) -> Definition:
-        """A number, a formula or a table."""
-        if item.kind == "scalar":
-            text = self.text(item, name, "a number, a formula or a table")
-            number = self._number(text, item, name)
-            return Formula(text, self.source(item, name)) if number is None else number
-        if not item.children:
-            raise self.error(f"A table in '{name}' is empty.", item, name)
-        if item.kind == "list":
-            entries = tuple(self.definition(child, name) for child in item.children)
-            return Table(None, entries, self.source(item, name))
-        if _names_a_file(item):
-            from .tables import read_table
-
-            return read_table(self, item, name)
-        keys: dict[Key, Item] = {}
-        for key, value in item.pairs():
-            self._check_pair(key, value, name)
-            first = keys.setdefault(self.key(key, name), key)
-            if first is not key:
-                raise self._repeated(key, first, name)
-        if 2 * len(keys) != len(item.children):
-            raise self.error(f"An alias repeats a key of '{name}'.", item, name)
-        entries = tuple(self.definition(value, name) for _, value in item.pairs())
-        return Table(tuple(keys), entries, self.source(item, name))
-
     def _number(self, text: str, item: Item, name: str) -> float | None:
         number = spelled_number(text)
         if number is not None and not math.isfinite(number):
@@ -157,14 +129,3 @@ class Values:
     def _repeated(self, key: Item, first: Item, name: str) -> ModelError:
         where = f" It is first given on line {first.line}." if self.numbered else ""
         return self.error(f"The key '{shorten(key.text)}' is repeated.{where}", key, name)
-
-
-def _names_a_file(item: Item) -> bool:
-    """Whether a mapping refers to a file, rather than being a table with the label `file`."""
-    texts = {
-        key.text: value.text
-        for key, value in item.pairs()
-        if key.text in ("file", "key", "value") and spelled_number(value.text) is None
-    }
-    name = texts.get("file", "")
-    return bool(name) and (len(texts) == 3 or _FILE_NAME.fullmatch(name) is not None)

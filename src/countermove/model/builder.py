@@ -12,10 +12,11 @@ import numpy as np
 
 from .cancellation import cancelled_in
 from .errors import ModelError, Source
+from .faults import explain
 from .game import Decision, Key
 from .graph import Array, Labels, Node, ordered
 from .limits import MAX_ENTRIES, MAX_OPERATIONS, MAX_TABLE_DEPTH, MAX_TOTAL_ENTRIES
-from .operations import PURE, Lookup, apply, explain
+from .operations import PURE, Lookup, apply
 
 Shape = tuple[int, ...]
 

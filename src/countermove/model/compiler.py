@@ -11,6 +11,7 @@ import numpy as np
 
 from . import functions
 from .builder import Builder
+from .code import Compilable
 from .distributions import distribution
 from .errors import ModelError, Source
 from .faults import absent
@@ -100,6 +101,7 @@ class Compiler:
             return self._term(self.parse(definition, source).term)
         if isinstance(definition, Code):
             parents = {name: self._names[canonical(name)] for name in definition.parents}
+            assert isinstance(definition, Compilable)
             return definition.compiled(builder, parents, key, self._layer)
         if not isinstance(definition, Table):
             return self._numbers(definition, ())

@@ -39,8 +39,13 @@ def absent(key: float | str, keys: Sequence[float | str] | None, length: int) ->
     return f"the index {show(key)} is outside the list of {entries}"
 
 
-def cause(node: Node, args: Sequence[Array], labels: Labels) -> str:
-    """See `operations.explain`."""
+def explain(node: Node, args: Sequence[Array], labels: Labels) -> str:
+    """Why a node is NaN or infinite at one point, given its arguments without batch axes."""
+    with np.errstate(all="ignore"):
+        return _cause(node, [np.asarray(arg, dtype=float) for arg in args], labels)
+
+
+def _cause(node: Node, args: Sequence[Array], labels: Labels) -> str:
     if node.op == "call":
         return str(node.data.explain(args))
     if node.op == "index":

@@ -2,17 +2,10 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from .errors import Source
-
-if TYPE_CHECKING:
-    from .builder import Builder
-    from .graph import Layer
-    from .values import Value
 
 Key = float | str
 """An option or a table's key: a number or a label."""
@@ -35,18 +28,12 @@ class Table:
     source: Source = Source()
 
 
-class Code(ABC):
-    """A Python object that stands where a formula could, and compiles itself."""
+class Code:
+    """A Python object that stands where a formula could. See `code.Compilable`."""
 
     parents: tuple[str, ...]
     random: bool
     source: Source
-
-    @abstractmethod
-    def compiled(
-        self, builder: Builder, parents: Mapping[str, Value], key: str, layer: Layer
-    ) -> Value:
-        """Its value. `key` is unique to its place, and starts the keys of its draws."""
 
 
 Definition = float | Formula | Table | Code

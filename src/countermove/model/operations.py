@@ -24,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from .graph import Array, Labels, Node
+from .graph import Array, Node
 
 INDEX_TOLERANCE = 1e-9
 
@@ -221,11 +221,3 @@ def apply(node: Node, args: Sequence[Array]) -> Array:
     if function is None:
         return _SHAPED[node.op](node, args)
     return function(*with_entry_axes(node, args))
-
-
-def explain(node: Node, args: Sequence[Array], labels: Labels) -> str:
-    """Why a node is NaN or infinite at one point, given its arguments without batch axes."""
-    from .faults import cause
-
-    with np.errstate(all="ignore"):
-        return cause(node, [np.asarray(arg, dtype=float) for arg in args], labels)

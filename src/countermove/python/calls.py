@@ -13,7 +13,7 @@ import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -25,11 +25,9 @@ from ..simulate.clock import OutOfTime
 from . import crossing, strays
 from .cases import as_cases
 from .crossing import Branch, Leaf, Unfit
+from .functions import Function
 from .lane import Lane
 from .lanes import Lanes, seeds_of
-
-if TYPE_CHECKING:
-    from .functions import Function
 
 DOMAIN_ERRORS = (ArithmeticError, ValueError, LookupError)
 """These make a NaN, so they do no harm in a case that is not allowed or cannot happen."""

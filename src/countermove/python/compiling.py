@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from ..model.values import Kind, Regular, Value
 from . import samples, seeding, trying
 from .calls import DOMAIN_ERRORS, Call
 from .crossing import Branch, Leaf, is_whole
-
-if TYPE_CHECKING:
-    from .functions import Function
+from .functions import Function
 
 _CONDITIONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne", "not"})
 

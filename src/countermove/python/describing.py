@@ -12,7 +12,8 @@ from ..formats.reader import AGENT_KEYS, DECISION_KEYS, LAYERS
 from ..model.checks import check_structure
 from ..model.errors import ModelError, Source, suggestion
 from ..model.game import Agent, Code, Decision, Definition, Formula, Game
-from .functions import RNG, wrapper
+from .binding import wrapper
+from .functions import RNG
 
 
 def game(

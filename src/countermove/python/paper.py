@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..model.errors import ModelError, Source
 from ..model.game import Game
+from .binding import SIZES, function_of, parameters_of
 from .crossing import Unfit
 from .describing import game
-from .functions import RNG, SIZES, Function, function_of, parameters_of
+from .functions import RNG, Function
 
 if TYPE_CHECKING:
     from .replaying import Replay

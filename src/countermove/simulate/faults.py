@@ -8,8 +8,8 @@ import numpy as np
 
 from ..diagram.space import decode
 from ..model.errors import ModelError
+from ..model.faults import explain
 from ..model.graph import Array, Node
-from ..model.operations import explain
 from .frame import Frame
 
 _OWN_OPS = ("dot", "near", "anywhere", "density", "draw", "policy", "input")
