@@ -173,7 +173,8 @@ def test_global_generators_are_left_as_they_were_but_for_the_trial():
     ],
 )
 def test_one_draw_is_never_spread_over_a_batch(function, alone, values, near):
-    result = solve(alone(function, d={"options": [0]}, payoff="x ** 2"), seed=1, **ROUGH)
+    game = alone(function, d={"options": [0]}, payoff="x ** 2")
+    result = solve(game, seed=1, tolerance=10, defender_draws=1024)
     near(result, [1])
     assert result.standard_error < 0.2
 
