@@ -42,7 +42,10 @@ def robustness_of(model: Model, options: Options, runner: Runner) -> Robustness:
         raise Interrupted(solution) from None
     seconds = time.perf_counter() - started
     return replace(
-        result, warnings=solution.warnings, draws=result.draws + solution.draws, seconds=seconds
+        result,
+        warnings=[*solution.warnings, *result.warnings],
+        draws=result.draws + solution.draws,
+        seconds=seconds,
     )
 
 

@@ -33,16 +33,16 @@ def learning(
     gains = mean(trials.best_values) - mean(trials.values)[trials.kept]
     error = float(
         np.hypot(
-            standard_error(gains),
+            standard_error(gains * trials.weights * count),
             standard_error((trials.best_values - trials.values[:, trials.kept]).mean(1)),
         )
     )
-    gain = gains.mean()
+    gain = gains @ trials.weights
     if later_decisions(run.plan.diagram):
         # Knowing him improves her later moves too, so the baseline must be the ARA value itself.
         informed = mean(trials.best_values)
         gain, error = (
-            informed.mean() - ara.expected_utility,
+            informed @ trials.weights - ara.expected_utility,
             float(np.hypot(standard_error(informed), ara.standard_error)),
         )
     now, *informed_worth = run.worth(

@@ -18,6 +18,7 @@ from ..simulate.streams import Stream
 from ..solver.card import model_card
 from ..solver.options import Options
 from ..solver.planning import set_up
+from ..solver.policies import later_decisions
 from ..solver.result import Robustness, Solution
 from ..solver.run import Run
 from ..solver.statistics import mean, standard_error, student
@@ -124,12 +125,22 @@ def check(model: Model, options: Options, runner: Runner, solution: Solution) ->
         threshold=threshold,
         **findings,
         seed=options.seed or 0,
-        warnings=[],
+        warnings=_scope(run),
         advice=advice,
         draws=run.draws,
         seconds=time.perf_counter() - started,
         model=model_card(model),
     )
+
+
+def _scope(run: Run) -> list[str]:
+    diagram = run.plan.diagram
+    if diagram.opening or not later_decisions(diagram):
+        return []
+    return [
+        "The robustness check holds only her opening fixed, and this game has none, so it cannot "
+        "fail. Her later decisions are solved anew in each trial."
+    ]
 
 
 def _nothing_found() -> dict[str, Any]:
@@ -147,20 +158,20 @@ def _findings(
 ) -> dict[str, Any]:
     own, count = regret.shown[trials.kept], len(trials.best)
     live = np.flatnonzero(np.isfinite(trials.values).all((0, 2)))
-    largest, average = regret.shown.max(1), regret.shown.mean(1)
+    largest, average = regret.shown.max(1), regret.shown @ trials.weights
     minimax = min(live, key=lambda k: (largest[k], average[k], k != trials.kept))
-    over = int((own > threshold).sum())
-    shares, edges = np.histogram(own, 20, (0.0, own.max() or 1.0))
+    share = _share(trials, own > threshold)
+    shares, edges = np.histogram(own, 20, (0.0, own.max() or 1.0), weights=trials.weights)
     by_paper = float((solution.expected_utility - mean(trials.best_values)).max())
     return {
-        "robust": over == 0,
+        "robust": share == 0,
         "trials": count,
         "max_regret": own.max(),
-        "mean_regret": own.mean(),
-        "regret_95": np.quantile(own, 0.95),
-        "share_over_threshold": over / count,
-        "share_over_threshold_interval": _wilson(over, count),
-        "optimal_frequency": _frequencies(run.space, trials.best, trials.candidates[live]),
+        "mean_regret": own @ trials.weights,
+        "regret_95": np.quantile(own, 0.95, method="inverted_cdf", weights=trials.weights),
+        "share_over_threshold": share,
+        "share_over_threshold_interval": _wilson(share * count, count),
+        "optimal_frequency": _frequencies(run.space, trials, trials.candidates[live]),
         "minimax_regret_decision": run.space.describe(trials.candidates[minimax]),
         "regret_by_decision": [
             {
@@ -170,7 +181,7 @@ def _findings(
             }
             for k in live
         ],
-        "regret_histogram": {"edges": edges.tolist(), "shares": (shares / count).tolist()},
+        "regret_histogram": {"edges": edges.tolist(), "shares": shares.tolist()},
         "paper_regret": {
             "max": by_paper,
             "relative": by_paper / (abs(solution.expected_utility) or np.nan),
@@ -184,7 +195,11 @@ def _findings(
     }
 
 
-def _wilson(hits: int, count: int) -> list[float]:
+def _share(trials: Trials, which: Array) -> float:
+    return float(f"{trials.weights[which].sum():.12g}")
+
+
+def _wilson(hits: float, count: int) -> list[float]:
     """A 95% interval for a share."""
     square = 1.96**2
     centre = (hits + square / 2) / (count + square)
@@ -192,11 +207,12 @@ def _wilson(hits: int, count: int) -> list[float]:
     return [max(0.0, centre - half) if hits else 0.0, min(1.0, centre + half)]
 
 
-def _frequencies(space: Space, best: Array, candidates: Array) -> list[dict[str, Any]]:
+def _frequencies(space: Space, trials: Trials, candidates: Array) -> list[dict[str, Any]]:
     """How often each option is best; among very many, how often each cluster of them is."""
+    best = trials.best
     if len(candidates) == space.count or space.count <= 200:
         return [
-            {"decision": space.describe(point), "share": (best == point).all(1).mean()}
+            {"decision": space.describe(point), "share": _share(trials, (best == point).all(1))}
             for point in candidates
         ]
     cell = np.maximum(np.ptp(best, axis=0) / (20 if space.width == 1 else 2), space.span / 1000)
@@ -208,5 +224,7 @@ def _frequencies(space: Space, best: Array, candidates: Array) -> list[dict[str,
     for label in np.sort(np.argsort(-sizes, kind="stable")[:200]):
         members = best[cluster.ravel() == label]
         typical = members[np.abs(members - members.mean(0)).sum(1).argmin()]
-        rows.append({"decision": space.describe(typical), "share": len(members) / len(best)})
+        rows.append(
+            {"decision": space.describe(typical), "share": _share(trials, cluster.ravel() == label)}
+        )
     return rows

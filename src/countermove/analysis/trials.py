@@ -20,9 +20,9 @@ from ..solver.planning import EVERY_OPTION
 from ..solver.replicate import opening_noise
 from ..solver.run import Run
 from ..solver.statistics import mean, resampled
-from ..solver.utility import simulate
 from ..stage.settings import Effort, Plan
 from ..stage.solver import Solver
+from .drawing import drawn_trials
 
 _BUDGET = 6e9
 """The work that the default number of trials may take."""
@@ -37,6 +37,7 @@ class Trials:
 
     `values` is (R, C, n) and `best_values` (R, n), from replicates that had no part in choosing
     the best. `responses` (k, n) are numbers that describe his play against the candidates.
+    `weights` (n,) sum to 1, and are equal but for trials given to a rare outcome.
     """
 
     candidates: Array
@@ -46,6 +47,7 @@ class Trials:
     best_values: Array
     responses: Array
     entries: Mapping[str, Array]
+    weights: Array
 
 
 def _best(
@@ -160,7 +162,7 @@ def run_trials(run: Run, kept: Array, count: int, level: int, *, winners: bool =
     With `winners`, options that are best in no trial may be left out.
     """
     program = run.plan.diagram.judged("perturb")
-    frame, _ = simulate(program, np.zeros((1, 0)), count, run.stream.at("trials").generator())
+    frame, weights = drawn_trials(program, count, run.stream.at("trials").generator())
     drawn = {
         key: np.broadcast_to(frame.values[node], (1, 1, 1, 1, count, 1, *node.shape))
         .reshape(count, *node.shape)
@@ -226,7 +228,14 @@ def run_trials(run: Run, kept: Array, count: int, level: int, *, winners: bool =
         if key.startswith("entry ")
     }
     return Trials(
-        candidates, place, best, values, best_values, gathered("responses").mean(0), entries
+        candidates,
+        place,
+        best,
+        values,
+        best_values,
+        gathered("responses").mean(0),
+        entries,
+        weights,
     )
 
 

@@ -11,11 +11,13 @@ from ..model.errors import ModelError
 from ..model.graph import Node, constant, ordered, substitute
 from ..model.views import Model
 from . import evidence
+from .assurance import without_idle_checks
 from .averaging import averaged
 from .nodes import entrywise, of_kind
 from .program import Move, Policy, Program, Summing, fuse
 from .rewrite import Rewrite, anywhere, trembling
 from .space import Space
+from .thresholds import as_events
 
 
 class Diagram:
@@ -286,6 +288,9 @@ class Diagram:
             weight, rewritten, rough = evidence.weigh(seen, roots + weights)
             roots, weights = rewritten[: len(roots)], [*rewritten[len(roots) :], weight]
             self.rough_evidence.update(rough)
+        if self.summing.events:
+            changed = as_events(without_idle_checks(roots + weights))
+            roots, weights = changed[: len(roots)], changed[len(roots) :]
         if self.summing.means and observe and not watch:
             roots[:2] = averaged(roots[0], roots[1], roots[2:] + weights)
         fused = fuse(roots + weights)

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ..model.graph import Node, constant, ordered, substitute
 from .nodes import DISCRETE, continuous, entrywise, of_kind, reduced
+from .spread import both, noisy, width
 
 _SURPRISE = 1e-250
 """The weight of a draw that contradicts an observation. It counts only when all draws do, and
@@ -38,13 +40,14 @@ def weigh(
     weights: list[Node] = []
     for position, (_, seen) in enumerate(observations):
         cause = causes[position]
-        solver = _Inversion(set(of_kind("draw", roots)))
+        solver = _Inversion(roots)
         try:
             weight = solver.likelihood(cause, seen, None)
         except _NoDensity:
             solver.solved.clear()
             weight = entrywise("near", cause, seen)
-            rough.append(seen.data)
+            solver.rough = True
+        rough += [seen.data] * solver.rough
         weights.append(entrywise("add", reduced("prod", weight), _SURPRISE ** (1 / len(causes))))
         # The new weight already speaks of the solved values, and of the free draw where unsolved.
         changed = substitute([*roots, *causes, *weights[:-1]], solver.solved)
@@ -60,10 +63,6 @@ def weigh(
     return total, roots, rough
 
 
-def _both(first: Node | None, second: Node) -> Node:
-    return second if first is None else entrywise("and", first, second)
-
-
 def _noise(node: Node) -> set[Node]:
     return {draw for draw in of_kind("draw", [node]) if draw.data.family not in DISCRETE}
 
@@ -77,8 +76,11 @@ def _matches(node: Node, value: Node) -> Node:
 class _Inversion:
     """Works down from an observed value to the draw that explains it."""
 
-    def __init__(self, wanted: set[Node]) -> None:
-        self.wanted = wanted
+    def __init__(self, roots: Sequence[Node]) -> None:
+        self.wanted = set(of_kind("draw", roots))
+        self.guarded = set(of_kind("draw", of_kind("policy", roots) + of_kind("call", roots)))
+        """Draws that must stay within their support, since a move or a function is given them."""
+        self.rough = False
         self.solved: dict[Node, Node] = {}
 
     def likelihood(self, node: Node, value: Node, active: Node | None) -> Node:
@@ -90,12 +92,17 @@ class _Inversion:
         if node.op in ("seen", "require"):
             return self.likelihood(node.args[0], value, active)
         if node.op == "draw" and node.data.family != "dirichlet":
-            other = self.solved.get(node, node)
-            self.solved[node] = (
-                value if active is None else entrywise("where", active, value, other)
-            )
+            self._solve(node, value, active)
             weight = entrywise("density", value, *node.args, data=node.data.family)
             return _atom(weight, value) if _is_count(node) else weight
+        if node.op == "anywhere":
+            self._solve(node, value, active)
+            return constant(1)
+        if node.op == "policy":
+            # The move itself is then known exactly; only what led to it rests on near misses.
+            self._solve(node, value, active)
+            self.rough = True
+            return entrywise("near", node, value)
         if node.op == "where":
             return self._branches(node, value, active)
         if node.op == "sum" and not node.shape:
@@ -109,6 +116,10 @@ class _Inversion:
             return self._binary(node, value, active)
         raise _NoDensity
 
+    def _solve(self, node: Node, value: Node, active: Node | None) -> None:
+        other = self.solved.get(node, node)
+        self.solved[node] = value if active is None else entrywise("where", active, value, other)
+
     def _apart(self, others: Sequence[Node], before: set[Node]) -> None:
         if (self.solved.keys() - before) & set(ordered(others)):
             raise _NoDensity
@@ -116,8 +127,8 @@ class _Inversion:
     def _branches(self, node: Node, value: Node, active: Node | None) -> Node:
         condition, yes, no = node.args
         before = set(self.solved)
-        taken = self.likelihood(yes, value, _both(active, condition))
-        other = self.likelihood(no, value, _both(active, entrywise("not", condition)))
+        taken = self.likelihood(yes, value, both(active, condition))
+        other = self.likelihood(no, value, both(active, entrywise("not", condition)))
         self._apart([condition], before)
         return entrywise("where", condition, taken, other)
 
@@ -127,7 +138,7 @@ class _Inversion:
         first = constant(np.arange(entries.shape[0]) == 0)
         wanted = entrywise("add", entries, entrywise("mul", first, entrywise("sub", value, node)))
         before = set(self.solved)
-        weights = self.likelihood(entries, wanted, _both(active, first))
+        weights = self.likelihood(entries, wanted, both(active, first))
         if any(draw.shape != entries.shape for draw in self.solved.keys() - before):
             raise _NoDensity
         return reduced("prod", entrywise("where", first, weights, 1))
@@ -151,19 +162,39 @@ class _Inversion:
         side = max((0, 1), key=merit)
         if not merit(side)[0]:
             raise _NoDensity
-        noisy = _noisy(node.args[side])
-        if noisy is None or not merit(1 - side)[0]:
+        if merit(1 - side)[0] and (wide := self._wide_enough(side, node)) is not None:
+            before = dict(self.solved)
+            with suppress(_NoDensity):
+                return self._either(wide, side, node, value, active)
+            self.solved = before
+        in_play = noisy(node.args[side])
+        if in_play is None or not merit(1 - side)[0]:
             return self._through(side, node, value, active)
         # Where a decision has turned that noise off, the other side is seen exactly.
-        usual = self._through(side, node, value, _both(active, noisy))
-        quiet = self._through(1 - side, node, value, _both(active, entrywise("not", noisy)))
-        return entrywise("where", noisy, usual, quiet)
+        return self._either(in_play, side, node, value, active)
+
+    def _wide_enough(self, side: int, node: Node) -> Node | None:
+        """Where a sum is best solved for this side. Beside a much wider term, few draws of that
+        term would come near enough to count, so it is the one to solve for."""
+        if (
+            node.op not in ("add", "sub")
+            or node.shape
+            or _noise(node.args[1 - side]) & self.guarded
+        ):
+            return None
+        own, other = width(node.args[side]), width(node.args[1 - side])
+        return entrywise("ge", entrywise("mul", own, 2), other) if own and other else None
+
+    def _either(self, usual: Node, side: int, node: Node, value: Node, active: Node | None) -> Node:
+        first = self._through(side, node, value, both(active, usual))
+        second = self._through(1 - side, node, value, both(active, entrywise("not", usual)))
+        return entrywise("where", usual, first, second)
 
     def _through(self, side: int, node: Node, value: Node, active: Node | None) -> Node:
         unknown, other = node.args[side], node.args[1 - side]
         inner, slope, solvable = _undo_binary(node.op, side, value, other)
         before = set(self.solved)
-        within = active if solvable is None else _both(active, solvable)
+        within = active if solvable is None else both(active, solvable)
         weight = _times(self.likelihood(unknown, inner, within), slope)
         self._apart([other], before)
         if solvable is None:
@@ -185,23 +216,6 @@ def _is_count(node: Node) -> bool:
     if node.op in ("seen", "require"):
         return _is_count(node.args[0])
     return node.op == "draw" and node.data.family in ("poisson", "binomial")
-
-
-def _noisy(node: Node) -> Node | None:
-    """The condition under which a node's continuous noise is in play; None if always."""
-    if not continuous(node):
-        return constant(0)
-    if node.op == "where":
-        yes, no = (_noisy(arg) or constant(1) for arg in node.args[1:])
-        return entrywise("where", node.args[0], yes, no)
-    carriers = [arg for arg in node.args if continuous(arg)]
-    if node.op in ("draw", "policy") or len(carriers) != 1 or carriers[0].shape != node.shape:
-        return None
-    inner = _noisy(carriers[0])
-    factors = [arg for arg in node.args if node.op == "mul" and arg not in carriers]
-    if factors and factors[0].op != "constant":
-        return _both(inner, entrywise("ne", factors[0], 0))
-    return inner
 
 
 def _times(weight: Node, slope: Node | None) -> Node:

@@ -45,6 +45,8 @@ class Summing:
     mixed: int = 64
     rare: int = 1024
     """For draws with an outcome that a sample would seldom meet."""
+    events: bool = False
+    """Whether a draw that is only compared with a threshold becomes a finite event."""
     means: bool = False
     """Whether a later move takes the mean of a draw that its utility is affine in."""
 
@@ -173,6 +175,15 @@ class Program:
     @cached_property
     def sampled(self) -> bool:
         return bool(self.early or self.late)
+
+    @cached_property
+    def thinning(self) -> int:
+        """How much larger a sample must be, if only draws that match what was seen count."""
+        if self.evidence is None or not self.sampled:
+            return 1
+        nodes = ordered([self.evidence])
+        matched = set(nodes) & {*self.early, *self.late}
+        return 16 if matched and not any(node.op in ("density", "near") for node in nodes) else 1
 
     @cached_property
     def condition(self) -> Program:

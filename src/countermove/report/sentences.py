@@ -308,5 +308,5 @@ def switches(read: Reading) -> list[str]:
         times = "once" if len(lines) == 1 else counted(len(lines), "time")
         return [f"As {span}, the best choice switches {times}.", *lines]
     if len(choices) == 1:
-        return [f"As {span}, the best choice stays {choices.pop()}."]
+        return [f"As {span}, the best choice is {choices.pop()} at all {len(points)} values tried."]
     return [f"As {span}, the best choice moves without a jump." if choices else headline(read)]

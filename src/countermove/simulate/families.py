@@ -142,6 +142,19 @@ def _binomial_chances(trials: Array, chance: Array, draw: Node) -> Array:
     return chances / chances.sum(-1, keepdims=True)
 
 
+def tail(node: Node, args: list[Array]) -> Array:
+    """The chance that a standard form is below `args[0]`, or above it where `args[1]` is -1."""
+    bound, side = _parameters(node, args)
+    if node.data == "normal":
+        from scipy.special import ndtr
+
+        return ndtr(bound * side)
+    if node.data == "uniform":
+        return np.clip(np.where(side > 0, bound, 1 - bound), 0, 1)
+    beyond = -np.maximum(bound, 0)
+    return np.where(side > 0, -np.expm1(beyond), np.exp(beyond))
+
+
 def density(node: Node, args: list[Array]) -> Array:
     """The density, or for a count the probability, of a standard form at `args[0]`."""
     from scipy.special import betaln, gammaln, xlog1py, xlogy

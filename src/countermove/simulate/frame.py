@@ -149,4 +149,5 @@ _SPECIAL: dict[str, Callable[[Frame, Node, list[Array]], Array]] = {
     "near": Frame._near,
     "anywhere": Frame._anywhere,
     "density": lambda frame, node, args: families.density(node, args),
+    "tail": lambda frame, node, args: families.tail(node, args),
 }

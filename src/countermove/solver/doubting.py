@@ -67,6 +67,8 @@ def flattered(run: Run, searched: Entry | None) -> bool:
             high - low > (standing.tolerance or 0.0) and drop > 1e-9 * abs(batch.mean[place])
         )
 
+    if searched is not None and batch.bias is not None and matters(float(batch.bias[place])):
+        return True
     his = [plan.diagram.programs[move] for move in plan.diagram.tie_breaks]
     if not his:
         return False

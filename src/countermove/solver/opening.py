@@ -30,7 +30,7 @@ def solve_opening(run: Run) -> None:
         level = standing.leader.batch.level
         if not run.sizing.can_grow(level):
             standing.doubts.append(
-                limit_reached(run, "A stronger search finds better responses for him")
+                limit_reached(run, "Later moves change when they are searched for harder")
             )
             break
         level += 1

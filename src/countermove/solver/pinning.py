@@ -108,7 +108,9 @@ class Line:
         for _ in range(_MOST_ROUNDS):
             width, batch = high - low, self._look(low, high, level)
             places, top = batch.points[:, self.column], int(batch.mean.argmax())
-            close = np.flatnonzero(batch.plausible(_PLAUSIBLE))
+            # Beside a jump of his, one replicate that puts a point on the good side keeps it in.
+            favoured = (batch.values > batch.values[:, top, None]).any(0)
+            close = np.flatnonzero(batch.plausible(_PLAUSIBLE) | favoured)
             self.point = batch.points[top]
             if not rivals:
                 run.standing.leader = Entry(batch, top)

@@ -117,8 +117,9 @@ def _summing(method: str, options: Options) -> Summing:
     if method == "exact":
         return Summing(alone=1 << 18)
     if method == "aps":
-        return Summing(0, 0, 0) if options.kernel == "fresh" else Summing()
-    return Summing(means=options.attacker_draws is None)
+        return Summing(0, 0, 0) if options.kernel == "fresh" else Summing(events=True)
+    as_printed = options.attacker_draws is not None
+    return Summing(events=not as_printed, means=not as_printed)
 
 
 def _within_reach(setup: Setup) -> Setup:

@@ -15,7 +15,7 @@ from ..model.errors import ModelError
 from ..model.graph import Array
 from ..simulate.runner import Job, Record, Runner
 from ..simulate.streams import Stream
-from ..stage.settings import Effort
+from ..stage.settings import Effort, Plan
 from . import statistics
 from .audit import stakes
 from .options import Options
@@ -23,6 +23,9 @@ from .planning import Setup
 from .replicate import replicate, unbundled
 from .utility import Utility
 
+_BIAS_LEFT = 0.7
+"""The bias that remains, as a share of what a fourfold sample removes: 1 if it falls as the root
+of the sample, and 1/3 if in proportion."""
 _BUNDLE = 2e7
 """The most work in a job of several replicates."""
 
@@ -38,6 +41,8 @@ class Batch:
     doubt: Array
     split: Array | None = None
     """Where replicates differ on a response that in truth is certain."""
+    bias: Array | None = None
+    """The part of the doubt that comes from later moves being solved on small samples."""
 
     @cached_property
     def values(self) -> Array:
@@ -124,6 +129,16 @@ class Standing:
     warnings: list[str] = field(default_factory=list)
     chains: Any = None
     mix: Mix | None = None
+    sketch: Entry | None = None
+    """A rough forecast for a leader that has none, when the run is cut short."""
+
+
+def _unanimous(batch: Batch, plan: Plan) -> bool:
+    """Whether the only later moves are his, and each replicate found the very same ones."""
+    first = batch.records[0]
+    responses = [key for key in first if key.startswith(("tally", "mean"))]
+    same = all((record[key] == first[key]).all() for record in batch.records for key in responses)
+    return same and len(responses) == len(plan.root.watched)
 
 
 class Run:
@@ -161,11 +176,13 @@ class Run:
         arguments: Sequence[tuple[Any, ...]],
         work: float,
         label: str,
+        turn: int | None = None,
     ) -> list[Record]:
-        """Run one job on fresh noise for each tuple of arguments."""
+        """Run one job for each tuple of arguments, on fresh noise or that of an earlier `turn`."""
         self.rounds += 1
         jobs = [
-            Job(function, self.stream.at(self.rounds, k), own) for k, own in enumerate(arguments)
+            Job(function, self.stream.at(turn or self.rounds, k), own)
+            for k, own in enumerate(arguments)
         ]
         records = self.runner.map(self.plan, jobs, work, label)
         self.draws += sum(int(record["draws"]) for record in records)
@@ -213,23 +230,35 @@ class Run:
         bundles, work = self.bundled(efforts, len(points))
         arguments = [(effort, points, describe, bundle) for effort, bundle in bundles]
         records = unbundled(self.jobs(replicate, arguments, work, label))
-        self.pending = None
+        self.pending, turn = None, self.rounds
         batch = self.batch(points, records, level)
         if describe:
             self._add_doubts(batch, sum(effort.attackers for effort in efforts))
-            if self.plan.jagged:
-                self._doubt_searches(batch, efforts)
+            if most is None and self.plan.may_be_biased and not _unanimous(batch, self.plan):
+                self._add_bias(batch, bundles, work, turn)
         return batch
 
-    def _doubt_searches(self, batch: Batch, efforts: list[Effort]) -> None:
-        """A search on a jagged sample is biased by about what a quarter of the sample adds."""
-        fewer = [replace(effort, inner=max(1, effort.inner // 4)) for effort in efforts]
-        bundles, work = self.bundled(fewer, len(batch.points))
-        arguments = [(effort, batch.points, False, bundle) for effort, bundle in bundles]
-        records = unbundled(self.jobs(replicate, arguments, work, "checking for bias"))
+    def _add_bias(
+        self, batch: Batch, bundles: list[tuple[Effort, int]], work: float, turn: int
+    ) -> None:
+        """All replicates share the bias of a later move's small sample, so their scatter hides it.
+        It is larger still with a quarter of the sample, and the change measures it."""
+        arguments = [
+            (
+                replace(own, inner=-(-own.inner // 4), listed=-(-own.listed // 4)),
+                batch.points,
+                False,
+                count,
+            )
+            for own, count in bundles
+        ]
+        records = unbundled(self.jobs(replicate, arguments, work / 4, "checking for bias", turn))
         with np.errstate(invalid="ignore"):
-            shift = np.abs(statistics.mean(np.array([r["values"] for r in records])) - batch.mean)
-        batch.doubt[:] = np.maximum(batch.doubt, np.nan_to_num(shift, posinf=0))
+            shifts = np.array([record["values"] for record in records]) - batch.values
+            shift = np.nan_to_num(np.abs(statistics.mean(shifts)), posinf=0)
+        real = shift > 2 * statistics.standard_error(shifts) + 1e-12 * np.abs(batch.mean)
+        batch.bias = np.where(real, _BIAS_LEFT * shift, 0.0)
+        batch.doubt[:] = np.maximum(batch.doubt, batch.bias)
 
     def batch(self, points: Array, records: Sequence[Record], level: int) -> Batch:
         """A batch, whose best point stands as the answer until there is a better founded one."""
@@ -262,7 +291,9 @@ class Run:
                 batch.doubt[:, split] = np.maximum(
                     batch.doubt[:, split], np.ptp(batch.values[:, split], axis=0) / 3
                 )
-            elif (seldom := tallies.mean(0) * attackers < 5).any():
+            elif (
+                seldom := (tallies.mean(0) * attackers < 5) & ((tallies > 0).mean(0) < 0.5)
+            ).any():
                 # A response met in none of n draws may well have a probability of 1 / n.
                 arguments = [(self.sizing.effort(0), batch.points, name)]
                 (record,) = self.jobs(stakes, arguments, 0, "weighing unseen responses")

@@ -121,7 +121,7 @@ class Sizing:
             early, draws = sizes.attackers, sizes.draws
         else:
             listed = self.plan.lists(program.space) and not program.early
-            early = draws = sizes.listed / 4 if listed else sizes.inner
+            early = draws = sizes.listed / 4 if listed else sizes.inner * program.thinning
         early = early if program.early else 1
         lengths = {J: early, P: max(1, draws / early)}
         total = 0.0

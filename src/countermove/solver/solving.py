@@ -26,6 +26,7 @@ from .result import Interrupted, Solution
 from .run import Entry, Run
 from .utility import some_points
 
+_TINY = Effort(0, 8, 16, 16, 32, 8)
 _GRACE = 1.0
 """Seconds for a rough answer, when time runs out before there is any."""
 
@@ -77,10 +78,13 @@ def _salvage(run: Run, extras: dict[str, Any]) -> None:
     with suppress(OutOfTime):
         if standing.leader is None:
             points = some_points(run.space, 64, run.stream.at("salvage").generator())
-            tiny = Effort(0, 4, 16, 8, 16, 4)
             run.batch(
-                points, unbundled(run.jobs(replicate, [(tiny, points, True, 1)] * 2, 0, "")), 0
+                points, unbundled(run.jobs(replicate, [(_TINY, points, True, 1)] * 2, 0, "")), 0
             )
+        if standing.leader is not None and not standing.leader.batch.described:
+            arguments = [(_TINY, standing.leader.point[None], True, 1)] * 8
+            records = unbundled(run.jobs(replicate, arguments, 0, ""))
+            standing.sketch = Entry(run.batch(standing.leader.point[None], records, 0), 0)
         if standing.leader is not None and not extras["policies"]:
             extras["policies"], extras["_policies"] = tabulate(run, standing.leader.point)
 
@@ -90,6 +94,8 @@ def _solution(run: Run, started: float, extras: dict[str, Any]) -> Solution:
     leaders = [entry for entry in (standing.leader, standing.runner_up) if entry is not None]
     described = summary.describe(run, leaders + standing.alternatives)
     best = described[0] if leaders else _no_answer(run)
+    if standing.sketch is not None and standing.mix is None:
+        best["response"] = summary.describe(run, [standing.sketch])[0]["response"]
     if standing.mix is not None:
         best |= summary.mixed(run, standing.mix)
     warnings = list(dict.fromkeys(standing.warnings))

@@ -13,7 +13,7 @@ from ..diagram.space import Space, decode
 from ..model.graph import Array
 from .marginal import Sample
 from .run import Entry, Mix, Run
-from .statistics import student
+from .statistics import standard_error, student
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _BINS = 40
@@ -69,13 +69,15 @@ def describe(run: Run, entries: Sequence[Entry]) -> list[dict[str, Any]]:
         return []
     diagram = run.plan.diagram
     spaces = {name: diagram.space([name]) for name, owner in diagram.owner.items() if owner}
-    errors = {id(entry.batch): entry.batch for entry in entries}
-    by_batch = {key: batch.error for key, batch in errors.items()}
+    batches = {id(entry.batch): entry.batch for entry in entries}
+    sides = {key: np.hypot(standard_error(own.values), own.doubt) for key, own in batches.items()}
     value = np.array([entry.value for entry in entries])
-    error = np.array([by_batch[id(entry.batch)][entry.place] for entry in entries])
+    below, above = errors = np.array(
+        [sides[id(entry.batch)][:, entry.place] for entry in entries]
+    ).T
     factor = [student(_LEVEL, len(e.batch.records)) if run.sizing.sampled else 4.0 for e in entries]
-    error = np.where(error > 1e-14 * np.abs(value), error, 0.0) * factor / _NORMAL_95
-    bounds = value + np.outer([0, -1, 1], error * _NORMAL_95)
+    errors *= np.where(errors > 1e-14 * np.abs(value), factor, 0.0)
+    bounds, error = np.stack([value, value - below, value + above]), errors.max(0) / _NORMAL_95
     # Where nothing is sampled, replicates differ only by how his response was searched for.
     error = error * run.sizing.sampled
     # The leader's interval is for the best that she can do, which a range's choice may just miss.

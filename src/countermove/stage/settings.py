@@ -45,15 +45,16 @@ class Plan:
         return nested and any(program.sampled for program in programs)
 
     @cached_property
-    def jagged(self) -> bool:
-        """Whether a later move is searched on plain seeds, which make its objective jump."""
-        later = [program for program in self.diagram.programs.values() if program is not self.root]
-        searched = [program for program in later if not self.lists(program.space)]
-        return any(draw.data.family == "seed" for program in searched for draw in program.draws)
+    def may_be_biased(self) -> bool:
+        """Whether a small sample can lean a later move one way: in a search, or in updating."""
+        later = [p for p in self.diagram.programs.values() if p is not self.root and p.sampled]
+        return any(
+            p.evidence is not None or p.space.count > 32 and not self.lists(p.space) for p in later
+        )
 
     def lists(self, space: Space) -> bool:
         """Whether a later move tries every one of its choices."""
-        if self.method == "aps" or not space.finite:
+        if self.method == "aps" or not space.finite or not space.width:
             return space.count == 1
         if self.method == "exact":
             return True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -142,7 +143,7 @@ class Solver:
         program = self.plan.diagram.programs[move]
         space = program.space
         candidates = space.count if self.plan.lists(space) else 2 * self.effort.scan * space.width
-        room = max(1, int(_CANDIDATES // candidates))
+        room = max(1, int(_CANDIDATES // max(1, candidates)))
         if self.plan.method == "aps":
             room = min(room, aps.room(self.plan, self.effort, program))
         if self.bundle > 1 and program.sampled:
@@ -187,7 +188,7 @@ class Solver:
         return break_ties(stage, found, own_rows, favour, self.rng)
 
     def _search(self, move: Move, program: Program, situations: Situations) -> tuple[Stage, Found]:
-        effort = self.effort
+        effort = replace(self.effort, inner=self.effort.inner * program.thinning)
         if self.plan.lists(program.space):
             draws = effort.inner if program.early else effort.listed
             if self.bundle > 1:

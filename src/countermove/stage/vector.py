@@ -19,8 +19,11 @@ def scan_points(space: Space, count: int, rng: np.random.Generator) -> Array:
     spread = space.spread(stratified(rng, 1, count, space.width)[0])
     # Conditions such as a price limit are mostly met near the low corner.
     sparse = np.where(rng.random(spread.shape) < rng.random((count, 1)), space.low, spread)
+    sparse[::2] = space.repair(
+        space.low + (spread - space.low)[::2] * rng.uniform(0.02, 0.5, (len(sparse[::2]), 1))
+    )
     corners = [space.low, space.high, space.centre, *(space.low + np.diag(space.span))]
-    points = np.concatenate([space.repair(np.array(corners)), spread, sparse[: count // 2]])
+    points = np.concatenate([space.repair(np.array(corners)), spread, sparse])
     return points[:, None]
 
 

@@ -1,0 +1,71 @@
+"""A draw that is only compared with a threshold, turned into the event that it stands for.
+
+The event can be summed, so the expected utility is smooth in the threshold. A sample makes it a
+staircase, whose highest step is a biased guide to the best choice.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from ..model.graph import Draw, Node, constant, ordered, substitute
+from .nodes import entrywise
+
+_BELOW = {"lt": 1.0, "le": 1.0, "gt": -1.0, "ge": -1.0}
+_STEPS = frozenset({"add", "sub", "mul", "neg", "exp"})
+_FAMILIES = frozenset({"uniform", "normal", "exponential"})
+_MOST = 64
+
+
+def as_events(roots: list[Node]) -> list[Node]:
+    """The roots with a `bernoulli` for each such comparison."""
+    for _ in range(_MOST):
+        order = ordered(roots)
+        tests = [node for node in order if node.op in _BELOW]
+        uses = Counter([*roots, *(arg for node in order for arg in node.args)] if tests else ())
+        paths = ((test, _path(test, uses)) for test in tests)
+        test, path = next(((test, path) for test, path in paths if path), (None, []))
+        if test is None:
+            break
+        roots = substitute(roots, {test: _event([test, *path])})
+    return roots
+
+
+def _path(node: Node, uses: Counter[Node], depth: int = 0) -> list[Node]:
+    """Steps that can be undone, from an argument of the node down to a draw with no other use."""
+    for arg in node.args if depth < 8 else ():
+        if uses[arg] > 1 or arg.shape != node.shape:
+            continue
+        if arg.op == "draw" and arg.data.family in _FAMILIES:
+            if arg.data.layer in ("variables", "believes"):
+                return [arg]
+        elif arg.op in _STEPS and (rest := _path(arg, uses, depth + 1)):
+            return [arg, *rest]
+    return []
+
+
+def _event(path: list[Node]) -> Node:
+    """Undo each step, keeping the test in the form `side * node < side * bound`."""
+    test, draw = path[0], path[-1]
+    first = test.args[0] is path[1]
+    bound, side = test.args[first], constant(_BELOW[test.op] * (1 if first else -1))
+    for node, inner in zip(path[1:], path[2:], strict=False):
+        other = next((arg for arg in node.args if arg is not inner), constant(0))
+        if node.op == "exp":
+            bound = entrywise("where", entrywise("gt", bound, 0), entrywise("log", bound), -1e280)
+        elif node.op == "mul":
+            sign = entrywise("sub", entrywise("gt", other, 0), entrywise("lt", other, 0))
+            bound, side = entrywise("div", bound, other), entrywise("mul", side, sign)
+        elif node.op == "add":
+            bound = entrywise("sub", bound, other)
+        elif node.op == "sub" and node.args[0] is inner:
+            bound = entrywise("add", bound, other)
+        else:
+            bound, side = entrywise("sub", other, bound), entrywise("neg", side)
+    # A scale of 0 leaves no chance in the test, so any value of the draw settles it.
+    any_value = Node("expand", (constant(0.5),), draw.shape, (1,) * len(draw.shape))
+    (certain,) = substitute([test], {draw: any_value})
+    tail = entrywise("tail", bound, side, data=draw.data.family)
+    chance = entrywise("where", entrywise("eq", side, 0), certain, tail)
+    event = Draw("bernoulli", draw.data.key, draw.data.layer)
+    return Node("draw", (chance,), test.shape, event, draw.source)
