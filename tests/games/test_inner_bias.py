@@ -50,9 +50,12 @@ def test_an_auction_against_a_bidder_of_unknown_value():
         "uncertain": {"value": "uniform(2, 10)"},
     }
     decisions = {"bid": she(range=[0, 10]), "rival": he(range=[0, 10])}
-    result = solved(model(decisions, "(8 - bid) * (bid > rival)", his, value=5), precision=0.05)
-    assert result.decision["bid"] == pytest.approx(4.5, abs=0.05)
-    assert_value(result, 3.0625, slack=1e-3)
+    game = model(decisions, "(8 - bid) * (bid > rival)", his, value=5)
+    results = [solved(game, precision=0.05, seed=seed) for seed in range(20)]
+    # Each replicate's curve is a staircase. At 95%, four misses have a chance under 2%.
+    assert sum(abs(result.decision["bid"] - 4.5) > 0.05 for result in results) < 4
+    for result in results:
+        assert_value(result, 3.0625, slack=1e-3)
 
 
 @pytest.mark.parametrize("state", ["normal(100, 20)", "lognormal(4.6, 0.2)", "uniform(0, 200)"])

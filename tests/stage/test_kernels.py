@@ -68,10 +68,10 @@ def target_for(shape, rng, draws=1, summing=None):
     return kernel.Target(stage, np.ones(CHAINS), np.full(CHAINS, 1 - SHIFT), source)
 
 
-def run(target, power, fresh, rng, steps):
+def run(target, power, fresh, rng, steps, strides=None):
     space = target.stage.space
     state = annealing.start(target, np.tile(space.low, (CHAINS, 1)), power)
-    scale, propose = np.full(CHAINS, 0.25), proposer(space, {})
+    scale, propose = np.full(CHAINS, 0.25), proposer(space, {}, strides)
     for _ in range(steps):
         state, _ = annealing.sweep(target, state, propose, scale, fresh, rng)
     assert space.within(state.points).all()
@@ -94,6 +94,13 @@ def test_marginal_is_the_normalised_expected_utility(shape, fresh, power):
     rng = np.random.default_rng(1)
     state = run(target_for(shape, rng), power, fresh, rng, 300 if fresh else 80)
     assert p_value(shape, state, power) > 1e-4
+
+
+@pytest.mark.parametrize("power", [1, 20])
+def test_lopsided_strides_keep_the_marginal(power):
+    rng, strides = np.random.default_rng(1), np.array([[1.0, 0.5], [0.3, 0.0]])
+    state = run(target_for("vector", rng), power, False, rng, 80, strides)
+    assert p_value("vector", state, power) > 1e-4
 
 
 @pytest.mark.parametrize("power", [1, 20])

@@ -12,7 +12,7 @@ from ..model.graph import Draw, Node, constant, ordered, substitute
 from .nodes import entrywise
 
 _BELOW = {"lt": 1.0, "le": 1.0, "gt": -1.0, "ge": -1.0}
-_STEPS = frozenset({"add", "sub", "mul", "neg", "exp"})
+_STEPS = frozenset({"add", "sub", "mul", "neg", "exp", "seen"})
 _FAMILIES = frozenset({"uniform", "normal", "exponential"})
 _MOST = 64
 
@@ -56,7 +56,7 @@ def _event(path: list[Node]) -> Node:
         elif node.op == "mul":
             sign = entrywise("sub", entrywise("gt", other, 0), entrywise("lt", other, 0))
             bound, side = entrywise("div", bound, other), entrywise("mul", side, sign)
-        elif node.op == "add":
+        elif node.op in ("add", "seen"):
             bound = entrywise("sub", bound, other)
         elif node.op == "sub" and node.args[0] is inner:
             bound = entrywise("add", bound, other)

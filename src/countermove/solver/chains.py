@@ -45,6 +45,7 @@ class Tuning:
     power: float
     points: Array
     scales: Array
+    strides: Array | None = None
 
 
 def with_forecast(program: Program, forecast: Forecast | None) -> Program:
@@ -146,7 +147,7 @@ def run_chains(
         target.stage.subset(np.arange(1)).sums(
             spread, target.source(1, 1) if program.sampled else None
         )
-    propose, scales = proposer(program.space, plan.proposals), tuning.scales
+    propose, scales = proposer(space, plan.proposals, tuning.strides), tuning.scales
     ladder = [max(1.0, tuning.power // divisor) for divisor in _RUNGS]
     schedule = [(power, warm_up // 3, True) for power in ladder if warm_up >= 6]
     schedule += [(tuning.power, warm_up - sum(length for _, length, _ in schedule), True)]

@@ -10,6 +10,7 @@ from ..model.errors import ModelError
 from ..model.graph import Array
 from ..simulate.runner import Record
 from ..stage.aps.diagnostics import effective_size, r_hat
+from ..stage.aps.proposals import strides_of
 from . import chains
 from .chains import Forecast, Tuning
 from .replicate import TALLIED, unbundled
@@ -148,7 +149,8 @@ def sample(run: Run, level: int, hints: Array, forecast: Forecast | None = None)
         if result.r_hat <= AGREED or outer.steps is not None or len(rounds) > _EXTENSIONS:
             return result
         scales = np.concatenate([record["scales"] for record in records])
-        tuning = replace(tuning, points=merged["points"][-1], scales=scales)
+        strides = strides_of(run.space, merged["points"][steps // 2 :].reshape(-1, width))
+        tuning = replace(tuning, points=merged["points"][-1], scales=scales, strides=strides)
         steps = sum(len(done["points"]) for done in rounds)
 
 

@@ -49,9 +49,20 @@ def fit_peak(places: Array, values: Array) -> Peak | None:
     )
 
 
+def roughness(places: Array, values: Array) -> float:
+    """The typical standard error of a point beside its neighbours. It is about 0 unless each
+    replicate's curve is jagged, as when a sampled adversary either is deterred or is not."""
+    if len(places) < 5 or not np.isfinite(values).all():
+        return 0.0
+    share = np.diff(places)[:-1] / (places[2:] - places[:-2])
+    between = values[:, :-2] + share * (values[:, 2:] - values[:, :-2])
+    return float(np.median(standard_error(values[:, 1:-1] - between)))
+
+
 def _fit(places: Array, values: Array, degree: int) -> Peak | None:
     design = polynomial.polyvander(places, degree)
-    series = np.linalg.solve(design.T @ design, design.T @ values.T)
+    fitting = np.linalg.solve(design.T @ design, design.T)
+    series = fitting @ values.T
     mean = series.mean(1)
     powers = np.arange(degree + 1)
     place = float(_GRID[(polynomial.polyvander(_GRID, degree) @ mean).argmax()])
@@ -64,7 +75,11 @@ def _fit(places: Array, values: Array, degree: int) -> Peak | None:
         place += float(slopes @ mean[1:]) / curvature
     if curvature < 3 * standard_error(bends):
         return None
-    error = float(standard_error(slopes @ series[1:])) / curvature
     residuals = values - (design @ series).T
-    misfit = (residuals.mean(0) ** 2).mean() - 3 * (standard_error(residuals) ** 2).mean()
+    variance = (standard_error(residuals) ** 2).mean()
+    # A few jagged replicates can agree on a slope by chance, but not hide that they are jagged.
+    jagged = np.sqrt(variance * len(places) / (len(places) - degree - 1))
+    least = jagged * float(np.linalg.norm(slopes @ fitting[1:]))
+    error = max(float(standard_error(slopes @ series[1:])), least) / curvature
+    misfit = (residuals.mean(0) ** 2).mean() - 3 * variance
     return Peak(place, error, 16 * np.sqrt(max(misfit, 0.0)) / curvature, curvature)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..model.graph import Array
 from ..stage.line import peaks
-from .peak import Peak, fit_peak
+from .peak import Peak, fit_peak, roughness
 from .race import limit_reached
 from .run import Batch, Entry, Run
 from .statistics import student
@@ -19,6 +19,8 @@ Survey = Callable[[Array, int], Batch]
 """Replicates of her value, or of anything with the same top, at some points and level."""
 
 _POINTS = 15
+_UNEVEN = 0.2 * np.sin((np.arange(1, _POINTS - 1) - _POINTS // 2) ** 3.0)
+"""Even spacing could beat with the even spacing of the noise, and pass for a smooth curve."""
 _PLAUSIBLE = 4.0
 """Standard errors behind the best at which a point is ruled out."""
 _SAFETY = 1.4
@@ -110,6 +112,7 @@ class Line:
             places, top = batch.points[:, self.column], int(batch.mean.argmax())
             # Beside a jump of his, one replicate that puts a point on the good side keeps it in.
             favoured = (batch.values > batch.values[:, top, None]).any(0)
+            favoured |= batch.mean > batch.mean[top] - _PLAUSIBLE * roughness(places, batch.values)
             close = np.flatnonzero(batch.plausible(_PLAUSIBLE) | favoured)
             self.point = batch.points[top]
             if not rivals:
@@ -162,6 +165,8 @@ class Line:
 
     def _look(self, low: float, high: float, level: int) -> Batch:
         places = np.linspace(low, high, _POINTS)
+        if self.run.sizing.sampled:
+            places[1:-1] += (high - low) / (_POINTS - 1) * _UNEVEN
         if self.whole:
             few = high - low <= 2 * _POINTS
             places = np.arange(low, high + 1) if few else np.unique(np.rint(places))

@@ -51,11 +51,30 @@ def _few_entries(space: Space, steps: Array, jump: Array, rng: np.random.Generat
     return np.where((kind > 0.8) & ~jump & ~space.whole.any(), steps / space.width**0.5, few)
 
 
-def proposer(space: Space, own: Mapping[str, Callable[..., object]]) -> Propose:
-    """The proposal for a space. A user's `function(current, rng)` for a decision replaces ours."""
+def strides_of(space: Space, visited: Array) -> Array | None:
+    """Differences (k, width) between visited points, in their continuous entries. They lie along
+    a ridge, which steps in one or two entries can only creep up."""
+    if (~space.whole).sum() < 2:
+        return None
+    some = visited[np.linspace(0, len(visited) - 1, 257).astype(int)]
+    return np.diff(some, axis=0) * ~space.whole
+
+
+def proposer(
+    space: Space, own: Mapping[str, Callable[..., object]], strides: Array | None = None
+) -> Propose:
+    """The proposal for a space. A user's `function(current, rng)` for a decision replaces ours.
+
+    Half the steps are a multiple of one of the `strides`, if given, as likely back as forth.
+    """
 
     def mixed(points: Array, scale: Array, rng: np.random.Generator) -> Array:
         proposed = propose(space, points, scale, rng)
+        if strides is not None:
+            batch = points.shape[:-1]
+            lengths = rng.standard_t(_FREEDOM, (*batch, 1)) / space.width**0.5
+            along = points + lengths * strides[rng.integers(len(strides), size=batch)]
+            proposed = np.where(rng.random((*batch, 1)) < 0.5, along, proposed)
         for part in space.parts:
             if part.decision.name in own:
                 flat = points[..., part.columns].reshape(-1, part.width)
