@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -146,12 +147,16 @@ class Solver:
         room = max(1, int(_CANDIDATES // max(1, candidates)))
         if self.plan.method == "aps":
             room = min(room, aps.room(self.plan, self.effort, program))
+        raced = self.plan.lists(space) and program.sampled and self.bundle == 1
+        if raced:
+            room = max(1, room // listing.GROUPS)
         if self.bundle > 1 and program.sampled:
             numbers = dimensions(program.early + program.late) * self.effort.listed
             room = min(room, max(1, 4 * _CANDIDATES // numbers))
         outer, inner = situation_shape(situations)
         tall = min(outer, room)
-        wide = max(1, room // tall)
+        wide = 1 << (max(1, room // tall).bit_length() - 1) if raced else max(1, room // tall)
+        wide = math.ceil(inner / math.ceil(inner / wide))
         points = np.empty((outer, inner, space.width))
         self._depth += 1
         for top in range(0, outer, tall):
