@@ -130,11 +130,12 @@ def _run(arguments: Namespace) -> int:
     game, progress = _game(arguments), ProgressLine(sys.stderr)
     outputs.check_paths(arguments)
     _spare_checkpoint(arguments)
-    options = _options(arguments) | {"progress": progress}
+    options: dict[str, Any] = _options(arguments) | {"progress": progress}
     result: Result
     try:
         if arguments.command == "sweep":
-            result = api.sweep(game, *_varied(arguments.vary), points=arguments.points, **options)
+            name, low, high = _varied(arguments.vary)
+            result = api.sweep(game, name, low, high, points=arguments.points, **options)
         else:
             result = getattr(api, arguments.command)(game, **options)
         status = SOLVED if result.status == "solved" else UNDECIDED
