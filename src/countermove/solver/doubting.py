@@ -68,7 +68,10 @@ def flattered(run: Run, searched: Entry | None) -> bool:
         )
 
     if searched is not None and batch.bias is not None and matters(float(batch.bias[place])):
-        return True
+        # One reading in twenty is a false alarm, and a new search costs far more than a second.
+        again = run.values(batch.points[[place]], batch.level, "verifying", describe=True)
+        if again.bias is not None and matters(float(again.bias[0])):
+            return True
     his = [plan.diagram.programs[move] for move in plan.diagram.tie_breaks]
     if not his:
         return False
