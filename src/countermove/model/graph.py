@@ -83,17 +83,24 @@ def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -
     """The roots and all they use, arguments first. Nothing is followed above a `stop` node."""
     order: list[Node] = []
     met: set[Node] = set()
-    pending = [(root, False) for root in reversed(list(roots))]
-    while pending:
-        node, ready = pending.pop()
-        if ready:
-            order.append(node)
-        elif node not in met:
+    path: list[tuple[Node, Iterator[Node]]] = []
+    unvisited = iter(roots)
+    while True:
+        for node in unvisited:
+            if node in met:
+                continue
             met.add(node)
-            pending.append((node, True))
-            if stop is None or not stop(node):
-                pending.extend((arg, False) for arg in reversed(node.args))
-    return order
+            if not node.args or (stop is not None and stop(node)):
+                order.append(node)
+                continue
+            path.append((node, unvisited))
+            unvisited = iter(node.args)
+            break
+        else:
+            if not path:
+                return order
+            node, unvisited = path.pop()
+            order.append(node)
 
 
 def substitute(roots: Iterable[Node], changes: Mapping[Node, Node]) -> list[Node]:

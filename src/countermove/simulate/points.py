@@ -6,6 +6,8 @@ precision in both tails.
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..model.graph import Array
@@ -23,6 +25,15 @@ FURTHEST = 30.0
 """Log-odds stop here, at a probability of 1e-13."""
 
 
+@lru_cache(maxsize=8)
+def _bit_reversed(count: int) -> Array:
+    """The order in which each aligned run of 2**k points is itself a lattice."""
+    order = np.zeros(1, np.int32)
+    while len(order) < count:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    return order
+
+
 def stratified(
     rng: np.random.Generator, sets: int, count: int, dimensions: int, skip: int = 0
 ) -> Array:
@@ -35,11 +46,7 @@ def stratified(
     steps = np.arange(count)
     cells = np.empty((sets, count, dimensions))
     if on_lattice:
-        # In this order each aligned run of 2**k points is itself a lattice.
-        order = np.zeros(1, np.int64)
-        while len(order) < count:
-            order = np.concatenate([2 * order, 2 * order + 1])
-        lattice = (order[:, None] * generator & (count - 1)) / count
+        lattice = (_bit_reversed(count)[:, None] * generator & (count - 1)) / count
         shifted = lattice + rng.random((sets, 1, on_lattice))
         cells[..., :on_lattice] = shifted - (shifted >= 1)
     if rest := dimensions - on_lattice:

@@ -75,9 +75,11 @@ def audit(
         fresh = checker.noise(program, "judge", (4 if leaf else 1) * effort.inner)
         stage = Stage(program, few, fresh, checker, len(rows))
         judgments = {key: value[0] for key, value in few.items()}
-        worth = np.array([his.certainty_equivalent(row, judgments) for row in stage(pair)])
+        values = stage(pair)
         with np.errstate(all="ignore"):
-            regret += max(0.0, float(np.nan_to_num(worth[1] - worth[0], posinf=0, neginf=0).mean()))
+            if (values[1] > values[0]).any():
+                before, after = (his.certainty_equivalent(row, judgments) for row in values)
+                regret += max(0.0, float(np.nan_to_num(after - before, posinf=0, neginf=0).mean()))
             _, frame = next(
                 frames(program, stage.situations, pair[:, None], fresh, checker, whole=True)
             )

@@ -62,10 +62,10 @@ def flattered(run: Run, searched: Entry | None) -> bool:
     scatter = float(standard_error(batch.values[:, place])) * len(batch.records) ** 0.5
 
     def matters(drop: float) -> bool:
-        low, high = run.worth(np.array([batch.mean[place] - max(drop, 0), batch.mean[place]]))
-        return bool(
-            high - low > (standing.tolerance or 0.0) and drop > 1e-9 * abs(batch.mean[place])
-        )
+        if drop <= 1e-9 * abs(batch.mean[place]):
+            return False
+        low, high = run.worth(np.array([batch.mean[place] - drop, batch.mean[place]]))
+        return bool(high - low > (standing.tolerance or 0.0))
 
     if searched is not None and batch.bias is not None and matters(float(batch.bias[place])):
         # One reading in twenty is a false alarm, and a new search costs far more than a second.
