@@ -93,7 +93,7 @@ def plot(path: str) -> None:
     }
     error = partial(_scipy_error, baselines.scipy_server, truth, 1e-6)
     curves["Nested SciPy"] = [timed(partial(error, draws=4**k), 10) for k in range(3, 9)]
-    curves["The paper's APS"] = [baseline_a()]
+    curves["The paper's APS"] = [timed(baseline_a, 10)]
     figure = Figure(figsize=(6.4, 3.8), layout="constrained")
     axes = figure.subplots()
     styles = zip("osd^", ("#0072B2", "#56B4E9", "#E69F00", "#D55E00"), strict=True)

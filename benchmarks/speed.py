@@ -12,17 +12,22 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import baselines
 import numpy as np
 import truths
 from crossing import duopoly
-from timing import baseline_a, show, solving, table, timed
+from timing import baseline_a, in_turn, show, solving, table, timed
 
 import countermove as cm
 
 CORES = 2
+_WATCHER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
+"""A child's peak memory starts at its parent's, so a small process stands between."""
 Row = tuple[str, str, str, str, str]
 
 
@@ -31,37 +36,40 @@ def _verdict(met: bool) -> str:
 
 
 def server() -> Iterator[Row]:
-    base, game = baseline_a(), cm.load("server-investment")
+    game, protocols = cm.load("server-investment"), cm.load("security-protocols")
+    targets = {
+        ("auto", 1e-2): 1 / 20,
+        ("auto", 1e-4): 1 / 2,
+        ("aps", 1e-2): 1 / 3,
+        ("aps", 1e-3): 5,
+    }
+    solves = [solving(game, truths.server()[0], method=m, precision=p) for m, p in targets]
+
+    def check(seed: int) -> float:
+        return cm.robustness(protocols, trials=10_000, seed=seed).robust
+
+    base, trials, *timings = in_turn([baseline_a, check, *solves], 20)
     yield "Baseline A", show(base.seconds), f"{base.within(0.01):.0%} within 1e-2", "", ""
-    for method, precision, target in (
-        ("auto", 1e-2, 1 / 20),
-        ("auto", 1e-4, 1 / 2),
-        ("aps", 1e-2, 1 / 3),
-        ("aps", 1e-3, 5),
-    ):
-        own = timed(solving(game, truths.server()[0], method=method, precision=precision), 20)
+    for ((method, precision), target), own in zip(targets.items(), timings, strict=True):
         ratio, right = own.seconds / base.seconds, own.within(precision)
         yield (
-            f"Server, `{method}`, precision {precision:.0e}",
+            f"Server, `{method}`, precision {precision:g}",
             show(own.seconds),
             f"{ratio:.3f} A; {right:.0%} within",
             f"{target:.3g} A",
             _verdict(ratio <= target and right >= 0.9),
         )
-    protocols = cm.load("security-protocols")
-    own = timed(lambda seed: cm.robustness(protocols, trials=10_000, seed=seed).robust, 20)
-    ratio = own.seconds / base.seconds
-    met = _verdict(ratio <= 0.2 and not any(own.errors))
-    yield "10,000 robustness trials", show(own.seconds), f"{ratio:.3f} A", "0.2 A", met
+    ratio = trials.seconds / base.seconds
+    met = _verdict(ratio <= 0.2 and not any(trials.errors))
+    yield "10,000 robustness trials", show(trials.seconds), f"{ratio:.3f} A", "0.2 A", met
 
 
 def _ddos_process(*flags: str) -> tuple[dict, float]:
     """The result of the command, and its peak memory in MB."""
     command = [sys.executable, "-m", "countermove", "solve", "ddos", "--seed=1", "--json", *flags]
-    with tempfile.TemporaryFile() as output:
-        usage = os.wait4(subprocess.Popen(command, stdout=output).pid, 0)[2]
-        output.seek(0)
-        return json.load(output), usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    done = subprocess.run([sys.executable, "-c", _WATCHER, *command], capture_output=True)
+    peak = int(done.stderr.split()[-1])
+    return json.loads(done.stdout), peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def ddos() -> Iterator[Row]:
@@ -79,18 +87,16 @@ def ddos() -> Iterator[Row]:
         right = result.status == "solved" and result.decision == {"protection": 15}
         return abs(full - 0.477) if right else np.inf
 
-    alone = timed(lambda seed: forecast("auto", 1, seed), 3, warm=False)
-    runs = {
-        method: timed(lambda seed, m=method: forecast(m, CORES, seed), seeds, warm=False)
-        for method, seeds in (("auto", 3), ("aps", 1))
-    }
+    alone, both = in_turn([partial(forecast, "auto", n) for n in (1, CORES)], 5, warm=False)
+    same = results[0::2] == results[1::2]
+    runs = {"auto": both, "aps": timed(partial(forecast, "aps", CORES), 1, warm=False)}
     for method, target in (("auto", 5000), ("aps", 300)):
         own = runs[method]
         gain = base / own.seconds
         found = f"B / {gain:,.0f}; forecast at 10 gbps within {max(own.errors):.3f}"
         met = _verdict(gain >= target and own.within(0.05) >= 0.9)
         yield f"DDoS ARA, `{method}`", show(own.seconds), found, f"B / {target:,}", met
-    gain, same = alone.seconds / runs["auto"].seconds, results[:3] == results[3:6]
+    gain = alone.seconds / both.seconds
     found = f"{gain:.2f} times slower; {'identical' if same else 'different'} results"
     yield "DDoS on one worker", show(alone.seconds), found, "1.7", _verdict(gain >= 1.7 and same)
     (small, least), (large, most) = (_ddos_process(f"--attackers={n}") for n in (1000, 10_000))

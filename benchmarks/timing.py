@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import baselines
@@ -32,14 +31,20 @@ class Timing:
 
 def timed(run: Callable[[int], float], seeds: int, *, warm: bool = True) -> Timing:
     """Time `run(seed)`, which gives its error."""
-    if warm:
+    return in_turn([run], seeds, warm)[0]
+
+
+def in_turn(runs: Sequence[Callable[[int], float]], seeds: int, warm: bool = True) -> list[Timing]:
+    """Time several runs seed by seed, so that a machine's changing pace touches all alike."""
+    timings = [Timing([], []) for _ in runs]
+    for run in runs if warm else ():
         run(seeds)
-    times, errors = [], []
     for seed in range(seeds):
-        started = time.perf_counter()
-        errors.append(run(seed))
-        times.append(time.perf_counter() - started)
-    return Timing(times, errors)
+        for run, own in zip(runs, timings, strict=True):
+            started = time.perf_counter()
+            own.errors.append(run(seed))
+            own.times.append(time.perf_counter() - started)
+    return timings
 
 
 def solving(game: cm.Game, truth: Any, **options: Any) -> Callable[[int], float]:
@@ -53,9 +58,8 @@ def solving(game: cm.Game, truth: Any, **options: Any) -> Callable[[int], float]
     return run
 
 
-@cache
-def baseline_a() -> Timing:
-    return timed(lambda seed: abs(baselines.paper_server(seed) - 0.458496), 10)
+def baseline_a(seed: int) -> float:
+    return abs(baselines.paper_server(seed) - 0.458496)
 
 
 def show(seconds: float) -> str:
