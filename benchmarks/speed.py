@@ -122,16 +122,16 @@ def start() -> Iterator[Row]:
         # Both commands run from compiled bytecode, as they do once installed.
         environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
 
-        def process(*command: object) -> float:
-            def run(seed: int) -> float:
-                words = list(map(str, command))
-                return subprocess.run(words, env=environment, capture_output=True).returncode
+        def process(command: list[str], seed: int) -> float:
+            return subprocess.run(
+                command, env=environment, capture_output=True, check=True
+            ).returncode
 
-            own = timed(run, 15)
-            return np.inf if any(own.errors) else own.seconds
-
-        bare = process(sys.executable, "-c", "import numpy")
-        own = process(Path(sys.executable).with_name("countermove"), "solve", "security-protocols")
+        commands = (
+            [sys.executable, "-c", "import numpy"],
+            [str(Path(sys.executable).with_name("countermove")), "solve", "security-protocols"],
+        )
+        bare, own = (run.seconds for run in in_turn([partial(process, c) for c in commands], 21))
     found = f"{own / bare:.2f} times `import numpy`"
     yield (
         "`solve security-protocols`, whole process",
