@@ -36,7 +36,7 @@ def least_effort(
 def _row(label: str, own: Timing, rival: Timing, precision: float) -> list[str]:
     times = [f"{show(run.seconds)} ({run.within(precision):.0%})" for run in (own, rival)]
     bound = "over " if rival.within(precision) < 0.9 else ""
-    return [label, *times, f"{bound}{rival.seconds / own.seconds:,.1f}"]
+    return [label, *times, f"{bound}{float(f'{rival.seconds / own.seconds:.2g}'):g}"]
 
 
 def _scipy_error(
@@ -94,7 +94,7 @@ def plot(path: str) -> None:
     error = partial(_scipy_error, baselines.scipy_server, truth, 1e-6)
     curves["Nested SciPy"] = [timed(partial(error, draws=4**k), 10) for k in range(3, 9)]
     curves["The paper's APS"] = [timed(baseline_a, 10)]
-    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
+    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     axes = figure.subplots()
     styles = zip("osd^", ("#0072B2", "#56B4E9", "#E69F00", "#D55E00"), strict=True)
     for (label, runs), (marker, colour) in zip(curves.items(), styles, strict=True):
@@ -104,7 +104,7 @@ def plot(path: str) -> None:
         xlabel="seconds", ylabel="error in the defence (9 seeds in 10)", title="The server game"
     )
     axes.grid(alpha=0.3)
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     figure.savefig(path, dpi=110)
 
 
