@@ -83,7 +83,7 @@ def _covers(interval: list[float], estimate: float, truth: float) -> bool | None
     """None where the estimate has no error to speak of."""
     return (
         None
-        if abs(estimate - truth) <= 1e-12 * abs(truth)
+        if abs(estimate - truth) <= 1e-14 * abs(truth)
         else bool(interval[0] <= truth <= interval[1])
     )
 

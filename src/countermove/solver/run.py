@@ -291,16 +291,13 @@ class Run:
                 batch.doubt[:, split] = np.maximum(
                     batch.doubt[:, split], np.ptp(batch.values[:, split], axis=0) / 3
                 )
-            elif (
-                seldom := (tallies.mean(0) * attackers < 5) & ((tallies > 0).mean(0) < 0.5)
-            ).any():
-                # A response met in none of n draws may well have a probability of 1 / n.
+            elif (hidden := statistics.hidden_chance(tallies, attackers)).any():
                 arguments = [(self.sizing.effort(0), batch.points, name)]
                 (record,) = self.jobs(stakes, arguments, 0, "weighing unseen responses")
-                values = record["values"]
+                known = np.isfinite(record["values"])
+                values, chances = np.where(known, record["values"], 0.0), known * tallies.mean(0)
                 with np.errstate(invalid="ignore"):
-                    usual = np.where(seldom | ~np.isfinite(values), 0, tallies.mean(0))
-                    base = (usual * np.nan_to_num(values, neginf=0)).sum(1) / usual.sum(1)
-                    change = np.where(seldom & np.isfinite(values), values - base[:, None], 0.0)
-                reach = np.nan_to_num(np.stack([-change.min(1), change.max(1)])) / attackers
+                    base = (chances * values).sum(1) / chances.sum(1)
+                    change = known * hidden * (values - base[:, None])
+                reach = np.nan_to_num(np.stack([-change.min(1), change.max(1)]))
                 batch.doubt[:] = np.maximum(batch.doubt, reach)

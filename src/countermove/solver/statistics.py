@@ -26,6 +26,20 @@ def mean(replicates: Array) -> Array:
     return np.where((replicates == replicates[0]).all(0), replicates[0], replicates.mean(0))
 
 
+def hidden_chance(shares: Array, draws: int) -> Array:
+    """How much likelier some events may be than the scatter of their replicates (R, ...) shows.
+
+    One met in almost none of n draws may well have a probability of 1 / n. One that rests
+    on a small count has a scatter that shrinks just when the count comes out low; for that, this
+    gives what the score interval of a Poisson count adds to the plain one.
+    """
+    chance, met = shares.mean(0), (shares > 0).mean(0)
+    with np.errstate(all="ignore"):
+        hits = (chance / standard_error(shares)) ** 2
+        skew = np.where(hits < 100, chance / hits * np.sqrt(2 + 2 * np.sqrt(hits + 1)), 0.0)
+    return np.maximum(skew, ((chance * draws < 5) & (met < 0.5)) / draws)
+
+
 def student(level: float, count: int) -> float:
     """The `level` quantile of Student's t for a mean of `count` replicates.
 
