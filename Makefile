@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/countermove analyse ddos --attackers 1000 --seed 1 --report report.html
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
