@@ -114,6 +114,8 @@ def trial(
 
 
 def _share(flags: list[bool | None]) -> str:
+    if not flags:
+        return "none solved"
     known = [flag for flag in flags if flag is not None]
     return f"{np.mean(known):.1%}" if len(known) > len(flags) / 2 else "no error"
 
