@@ -36,7 +36,8 @@ def least_effort(
 def _row(label: str, own: Timing, rival: Timing, precision: float) -> list[str]:
     times = [f"{show(run.seconds)} ({run.within(precision):.0%})" for run in (own, rival)]
     bound = "over " if rival.within(precision) < 0.9 else ""
-    return [label, *times, f"{bound}{float(f'{rival.seconds / own.seconds:.2g}'):g}"]
+    two_digits = float(f"{rival.seconds / own.seconds:.2g}")
+    return [label, *times, f"{bound}{two_digits:g}"]
 
 
 def _scipy_error(

@@ -68,7 +68,7 @@ def flattered(run: Run, searched: Entry | None) -> bool:
         return bool(high - low > (standing.tolerance or 0.0))
 
     if searched is not None and batch.bias is not None and matters(float(batch.bias[place])):
-        # One reading in twenty is a false alarm, and a new search costs far more than a second.
+        # One reading in twenty is a false alarm, and another is far cheaper than a new search.
         again = run.values(batch.points[[place]], batch.level, "verifying", describe=True)
         if again.bias is not None and matters(float(again.bias[0])):
             return True
