@@ -6,12 +6,12 @@ import math
 import time
 from collections.abc import Callable
 
+from ..model.deadline import OutOfTime
+
+__all__ = ["TICK", "Clock", "OutOfTime"]
+
 TICK = 0.1
 """Seconds between polls of running work: prompt to a person, and too rare to cost anything."""
-
-
-class OutOfTime(Exception):
-    """The run's time is up, or it was interrupted."""
 
 
 class Clock:

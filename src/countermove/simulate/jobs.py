@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..model.deadline import heeding
 from ..model.graph import Array
 from .clock import Clock
 from .streams import Stream
@@ -26,7 +27,8 @@ class Job:
     arguments: tuple[Any, ...]
 
     def __call__(self, shared: object, clock: Clock) -> Record:
-        record = self.function(shared, self.stream, clock, *self.arguments)
+        with heeding(clock):
+            record = self.function(shared, self.stream, clock, *self.arguments)
         # Sums round by layout, which must not tell a fresh record from one sent or saved.
         return {name: np.asarray(array, order="C") for name, array in record.items()}
 
