@@ -69,7 +69,7 @@ def test_edge_cases_that_are_fine(keys):
         ((LATER,), {}, (), "one or two agents"),
         ((LATER,), {}, (HER, HIM, Agent("third", 0.0)), "one or two agents"),
         ((LATER,), {}, (HIM, HIM), "both agents"),
-        ((LATER,), {"a": 1.0}, (Agent("her", 0.0, perturb={"a": 2.0}), HIM), "only for the adv"),
+        ((LATER,), {"a": 1.0}, (Agent("her", 0.0, uncertain={"a": 2.0}), HIM), "only for the adv"),
         ((), {}, (HER,), "at least one decision"),
         ((LATER,) * 201, {}, (HIM,), "at most 200"),
         ((LATER, LATER), {}, (HIM,), "defined twice"),

@@ -22,8 +22,6 @@ from countermove.model.parser import FUNCTIONS, parse
         ("Normal(0, sd=1)", "normal(0, sd=1)"),
         ("x>1 && !(y>1) || x", "x>1 and not (y>1) or x"),
         ("x AND NOT y", "x and not y"),
-        ("5%", "0.05"),
-        ("x * 7% - 1", "x * 0.07 - 1"),
         ("2x + 3(y + 1)", "2 * x + 3 * (y + 1)"),
     ],
 )

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.choices import named
 from ..model.game import Decision
 from ..model.graph import Array, Labels
 
@@ -283,7 +284,9 @@ class Space:
         """One point in the user's own labels and numbers."""
         if self.mixture:
             return {self.mixture.key: self.mixture.distribution(point)}
-        return {name: decode(self.labels, value) for name, value in self.values(point).items()}
+        values = self.values(point)
+        decisions = (part.decision for part in self.parts)
+        return {own.name: named(own, decode(self.labels, values[own.name])) for own in decisions}
 
     def listing(self) -> Array:
         """Every point of a finite space, the first decision varying slowest."""

@@ -4,12 +4,30 @@ from __future__ import annotations
 
 import re
 
-from ..model.game import Definition, Formula, Key, Table
+from ..model.errors import ModelError, Source
+from ..model.game import Choice, Definition, Formula, Key, Table
+from .text import shorten
 from .tree import Item
 from .values import Values, spelled_number
 
 # Expressions have no attributes, so text that ends like this is never a formula.
 _FILE_NAME = re.compile(r".*\.[A-Za-z]{2,}\s*", re.DOTALL)
+_SIGNATURE = re.compile(r"([^()]+)\(([^()]*)\)")
+
+
+def signature(text: str, source: Source) -> tuple[str, tuple[str, ...]]:
+    """The name and the parameters in a key of `functions`, such as `left(effect)`."""
+    match = _SIGNATURE.fullmatch(text.strip().removeprefix("def "))
+    if match is None:
+        name = shorten(text.partition("(")[0].strip())
+        cause = f"A function is named with its parameters, as in '{name}(x, y): x * y'."
+        raise ModelError(f"{cause} A formula without any belongs under 'variables'.", source)
+    parameters = tuple(one.strip() for one in match[2].split(",")) if match[2].strip() else ()
+    for parameter in parameters:
+        if "=" in parameter:
+            cause = f"A parameter has no default. Write '{shorten(parameter.partition('=')[0])}'"
+            raise ModelError(f"{cause}, and give its value in each call.", source)
+    return match[1].strip(), parameters
 
 
 class Definitions(Values):
@@ -19,7 +37,7 @@ class Definitions(Values):
         """A number, a formula or a table."""
         if item.kind == "scalar":
             text = self.text(item, name, "a number, a formula or a table")
-            number = self._number(text, item, name)
+            number = self._amount(text, item, name)
             return Formula(text, self.source(item, name)) if number is None else number
         if not item.children:
             raise self.error(f"A table in '{name}' is empty.", item, name)
@@ -40,6 +58,15 @@ class Definitions(Values):
             raise self.error(f"An alias repeats a key of '{name}'.", item, name)
         entries = tuple(self.definition(value, name) for _, value in item.pairs())
         return Table(tuple(keys), entries, self.source(item, name))
+
+    def choice(self, item: Item, name: str) -> Choice:
+        """An option or a number, or a list or a mapping of them."""
+        if item.kind == "scalar":
+            return self.key(item, name)
+        if item.kind == "list":
+            return tuple(self.key(child, name) for child in item.children)
+        pairs = self.named(item, name, "a mapping").values()
+        return {self.key(key, name): self.key(value, name) for key, value in pairs}
 
 
 def _names_a_file(item: Item) -> bool:

@@ -37,17 +37,24 @@ def _document(game: Game) -> dict[Any, Any]:
         values = {key: getattr(part, key) for key in keys}
         if isinstance(part, Decision):
             values |= {key: own for key, own in part.formulas.items() if key in keys}
+            if part.over and part.settled:
+                values["size"] = None
             if "low" in part.formulas:
                 values["range"] = Table(None, (part.formulas["low"], part.formulas["high"]))
             elif part.ends:
                 values["range"] = Table(None, tuple(Table(None, end) for end in part.ends))
         return {key: _plain(value) for key, value in values.items() if value not in (None, (), {})}
 
+    functions = {
+        f"{name}({', '.join(function.parameters)})": _plain(function.body)
+        for name, function in game.functions.items()
+    }
     return {
         "format": FORMAT,
-        **present(game, ("title",)),
+        **present(game, ("title", "description")),
         "decisions": {one.name: present(one, DECISION_KEYS) for one in game.decisions},
-        **present(game, ("variables",)),
+        **({"functions": functions} if functions else {}),
+        **present(game, ("variables", "notes", "outcomes", "baseline")),
         "agents": {one.name: present(one, AGENT_KEYS) for one in game.agents},
     }
 
@@ -136,5 +143,6 @@ def _for_json(value: Any, game: Game, path: tuple[Any, ...] = ()) -> Any:
     if isinstance(value, list):
         return [_for_json(one, game, path) for one in value]
     if isinstance(value, str):
-        return key(value) if path[::2] == ("decisions", "options") else value
+        labelled = path[::2] in (("decisions", "options"), ("decisions", "over"))
+        return key(value) if labelled or path[0] == "baseline" else value
     return json.loads(number_text(value))

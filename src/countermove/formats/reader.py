@@ -8,15 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from ..model.errors import ModelError, Source
-from ..model.game import Agent, Decision, Definition, Formula, Game
+from ..model.game import Agent, Decision, Definition, Formula, Function, Game
 from . import limits
-from .definitions import Definitions
+from .definitions import Definitions, signature
 from .text import tidy, unfenced
 from .tree import Item, parse
 
 FORMAT = 1
-MODEL_KEYS = ("format", "title", "decisions", "variables", "agents")
-DECISION_KEYS = ("agent", "options", "range", "step", "size", "budget", "sees", "allowed", "unit")
+MODEL_KEYS = (
+    *("format", "title", "description", "decisions", "functions", "variables"),
+    *("notes", "outcomes", "baseline", "agents"),
+)
+DECISION_KEYS = (
+    *("agent", "options", "range", "step", "over", "size", "budget"),
+    *("sees", "allowed", "unit"),
+)
 LAYERS = ("believes", "uncertain", "perturb")
 AGENT_KEYS = ("payoff", "utility", "rationality", "requires", "unit", *LAYERS)
 
@@ -68,7 +74,39 @@ class _Reader:
             source=Source(self.values.file),
             lines=self.lines,
             text=text,
+            description=self._optional_text(fields, "description"),
+            notes={
+                name: self.values.text(item, name)
+                for name, item in self._section(fields, "notes", "a 'name: text' for each").items()
+            },
+            functions=self._functions(fields),
+            outcomes=self._names(fields, "outcomes"),
+            baseline={
+                name: self.values.choice(item, name)
+                for name, item in self._section(fields, "baseline", "'decision: choice'").items()
+            },
         )
+
+    def _section(self, fields: dict[str, Item], key: str, what: str) -> dict[str, Item]:
+        absent = key not in fields or fields[key].empty
+        return {} if absent else self._named(fields[key], (key,), what)
+
+    def _functions(self, fields: dict[str, Item]) -> dict[str, Function]:
+        functions = {}
+        for text, item in self._section(fields, "functions", "a 'name(x): formula' each").items():
+            source = self.lines.pop(("functions", text))
+            name, parameters = signature(text, source)
+            if name in functions:
+                raise ModelError(f"The function '{name}' is defined twice.", source)
+            self.lines["functions", name] = source
+            functions[name] = Function(parameters, self.values.definition(item, name))
+        return functions
+
+    def _names(self, fields: dict[str, Item], key: str) -> tuple[str, ...]:
+        if key not in fields or fields[key].empty:
+            return ()
+        items = fields[key].children if fields[key].kind == "list" else [fields[key]]
+        return tuple(self.values.text(one, key, "a list of names") for one in items)
 
     def _check_format(self, item: Item) -> None:
         version = self.values.number(item, "format")
@@ -100,10 +138,12 @@ class _Reader:
             if not read["size"].is_integer():
                 raise self.values.expected("a whole number", fields["size"], "size")
             read["size"] = int(read["size"])
-        if "options" in fields:
-            options = self._list(fields["options"], "options", "a list such as [wait, act]")
-            read["options"] = tuple(self.values.key(option, "options") for option in options)
-        else:
+        for key in ("options", "over"):
+            if key in fields and fields[key].kind == "list":
+                read[key] = tuple(self.values.key(one, key) for one in fields[key].children)
+            elif key in fields:
+                formulas[key] = self._table_name(fields[key], key)
+        if "range" in fields:
             ends = self._list(fields["range"], "range", "a list [low, high]")
             if len(ends) != 2:
                 cause = f"'range' needs two numbers, [low, high], and has {len(ends)}."
@@ -114,15 +154,19 @@ class _Reader:
                 read["range"] = low, high
             else:
                 formulas |= {"low": low, "high": high}
-        if "sees" in fields and not fields["sees"].empty:
-            sees = fields["sees"]
-            seen = sees.children if sees.kind == "list" else [sees]
-            read["sees"] = tuple(self.values.text(one, "sees", "a list of names") for one in seen)
+        read["sees"] = self._names(fields, "sees")
         if "allowed" in fields:
             read["allowed"] = self._condition(fields["allowed"], "allowed")
         agent = self.values.text(fields["agent"], "agent", "an agent's name")
         unit = self._optional_text(fields, "unit")
         return Decision(name, agent, unit=unit, source=source, formulas=formulas, **read)
+
+    def _table_name(self, item: Item, key: str) -> Formula:
+        what = "a list such as [a, b], or the name of a table"
+        text = self.values.text(item, key, what)
+        if not isinstance(self.values.definition(item, key), Formula) or "," in text.split("(")[0]:
+            raise self.values.expected(what, item, key)
+        return Formula(text, self.values.source(item, key))
 
     def _amount(self, item: Item, key: str) -> Definition:
         self.values.text(item, key, "a number")

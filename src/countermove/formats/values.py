@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..model.errors import ModelError, Source, suggestion
 from ..model.game import Key
+from ..model.tokens import abbreviated
 from .text import shorten
 from .tree import Item
 
@@ -70,7 +71,7 @@ class Values:
 
     def number(self, item: Item, name: str) -> float:
         """A finite number, quoted or not."""
-        number = self._number(self.text(item, name, "a number"), item, name)
+        number = self._amount(self.text(item, name, "a number"), item, name)
         if number is None:
             raise self.expected("a number", item, name)
         return number
@@ -112,6 +113,12 @@ class Values:
         if number is not None and not math.isfinite(number):
             raise self.error(f"'{name}' needs a finite number, not {shorten(text)}.", item, name)
         return number
+
+    def _amount(self, text: str, item: Item, name: str) -> float | None:
+        """As `_number`, and also `60%` or `400k`, which as a key or an option is a label."""
+        number = abbreviated(text)
+        finite = number is not None and math.isfinite(number)
+        return number if finite else self._number(text, item, name)
 
     def _check_pair(self, key: Item, value: Item, name: str) -> None:
         if key.quoted:

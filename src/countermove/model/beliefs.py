@@ -10,18 +10,21 @@ from .faults import listing, show
 from .game import Decision, Key
 from .graph import Node
 from .operations import INDEX_TOLERANCE
+from .tables import alike, reordered
 from .values import Regular, Value, describe, numeric
 
 
 def believed_choice(builder: Builder, decision: Decision, belief: Value) -> Node:
     """The belief's node, which is a fault wherever it is not a possible choice."""
-    keys, shape = ((), ()) if decision.size is None else ((None,), (decision.size,))
-    if not isinstance(belief, Regular) or (belief.keys, belief.node.shape) != (keys, shape):
-        wanted = f"a list of {decision.size}" if shape else "a single value"
+    shape = () if decision.size is None else (decision.size,)
+    hers = Regular(Node("decision", (), shape), (decision.over,) * len(shape))
+    if not (isinstance(belief, Regular) and alike(belief, hers)):
+        wanted = describe(hers)
         hint = "" if shape else " For the chances of her options, write categorical(table)."
         raise builder.error(
             f"a belief about this decision must be {wanted}, not {describe(belief)}.{hint}"
         )
+    belief = Regular(reordered(builder, belief, hers.keys), hers.keys, belief.kind)
     if decision.options is not None:
         node = _among(builder, decision.options, belief)
     else:

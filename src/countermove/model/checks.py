@@ -7,9 +7,10 @@ from itertools import pairwise
 from math import isclose
 
 from .errors import ModelError, Source, suggestion
-from .faults import show
-from .game import Decision, Game
+from .faults import listing, show
+from .game import Decision, Game, Key
 from .limits import MAX_DECISION_SIZE, MAX_DECISIONS, MAX_NUMBER
+from .parser import FUNCTIONS
 from .tokens import RESERVED, canonical, is_name
 
 LAYERS = ("believes", "perturb", "uncertain")
@@ -32,6 +33,7 @@ def check_structure(game: Game) -> None:
     for decision in game.decisions:
         check_decision(game, decision)
     _check_layers(game)
+    _check_reported(game)
     _check_rationality(game)
     for agent in game.agents[1:]:
         if agent.requires is not None:
@@ -50,12 +52,20 @@ def _check_agents(game: Game) -> None:
     if others and others[0].name == advised.name:
         raise ModelError(f"both agents are named '{advised.name}'", game.place("agents"))
     for layer in LAYERS:
-        if getattr(advised, layer):
+        if getattr(advised, layer) and layer != "perturb":
             raise ModelError(
                 f"'{layer}' is only for the adversary, the second agent. '{advised.name}' is the "
                 "one advised, whose view is given by 'variables'",
                 place(game, advised.source, "agents", advised.name, layer),
             )
+    for name in advised.perturb:
+        if name not in game.variables:
+            hint = suggestion(name, game.variables) or " Give it a value under 'variables' first."
+            cause = f"'perturb' replaces '{name}', but there is no such variable.{hint}"
+            if any(decision.name == name for decision in game.decisions):
+                cause = f"'perturb' replaces variables, but '{name}' is a decision"
+            source = place(game, advised.source, "agents", advised.name, "perturb", name)
+            raise ModelError(cause, source)
 
 
 def _check_names(game: Game) -> None:
@@ -64,22 +74,72 @@ def _check_names(game: Game) -> None:
     declared += [("variables", name, game.source) for name in game.variables]
     for section, name, fallback in declared:
         source = place(game, fallback, section, name)
-        if name in RESERVED:
-            cause = f"'{name}' is a word of the formula language; choose another name"
-            raise ModelError(cause, source)
-        if not is_name(name):
-            usable = "".join(c if is_name(f"_{c}") else "_" for c in name.strip())
-            usable = usable if is_name(usable) else f"x{usable}"
-            raise ModelError(
-                f"'{name}' cannot be used in a formula. A name has letters, digits and "
-                f"underscores, and does not start with a digit: write '{usable}'",
-                source,
-            )
+        _check_name(name, source)
         earlier = sections.get(canonical(name))
         if earlier:
             fault = "defined twice" if earlier == section else "both a decision and a variable"
             raise ModelError(f"'{name}' is {fault}", source)
         sections[canonical(name)] = section
+    for name, function in game.functions.items():
+        source = game.place("functions", name)
+        for word in (name, *function.parameters):
+            _check_name(word, source)
+        if name in FUNCTIONS:
+            raise ModelError(f"'{name}' is a built-in function; choose another name", source)
+        if repeated := _repeated(map(canonical, function.parameters)):
+            raise ModelError(f"in '{name}': the parameter {repeated} is repeated", source)
+
+
+def _check_name(name: str, source: Source) -> None:
+    if name in RESERVED:
+        raise ModelError(f"'{name}' is a word of the formula language; choose another name", source)
+    if not is_name(name):
+        usable = "".join(c if is_name(f"_{c}") else "_" for c in name.strip())
+        usable = usable if is_name(usable) else f"x{usable}"
+        raise ModelError(
+            f"'{name}' cannot be used in a formula. A name has letters, digits and "
+            f"underscores, and does not start with a digit: write '{usable}'",
+            source,
+        )
+
+
+def _repeated(keys: Iterable[Key]) -> str | None:
+    """The first key that comes twice, as a message shows it."""
+    met = set()
+    for key in keys:
+        if key in met:
+            return show(key)
+        met.add(key)
+    return None
+
+
+def _check_reported(game: Game) -> None:
+    """The names under `notes`, `outcomes` and `baseline`."""
+    owners = {decision.name: decision.agent for decision in game.decisions}
+    everything = dict.fromkeys([*owners, *game.variables, *game.functions])
+    everything |= dict.fromkeys(agent.name for agent in game.agents)
+    for name in game.notes:
+        if name not in everything:
+            cause = (
+                f"there is a note on '{name}', which is no decision, variable, function or agent."
+            )
+            hint = suggestion(name, everything) or " Put general words under 'description'."
+            raise ModelError(cause + hint, game.place("notes", name))
+    for name in game.outcomes:
+        if name not in game.variables:
+            hint = suggestion(name, game.variables) or " Define it under 'variables' first."
+            hint = " Every decision is reported anyway." if name in owners else hint
+            cause = f"'outcomes' lists '{name}', which is no variable.{hint}"
+            raise ModelError(cause, game.place("outcomes", name))
+    if repeated := _repeated(game.outcomes):
+        raise ModelError(f"'outcomes' lists {repeated} twice", game.place("outcomes"))
+    hers = [name for name, owner in owners.items() if owner == game.agents[0].name]
+    for name in game.baseline:
+        if name not in hers:
+            fault = f"'{owners[name]}' decides" if name in owners else "is no decision"
+            hint = suggestion(name, hers) or f" It may set {listing(hers)}."
+            cause = f"'baseline' sets '{name}', which {fault}.{hint}"
+            raise ModelError(cause, game.place("baseline", name))
 
 
 def check_decision(game: Game, decision: Decision) -> None:
@@ -89,7 +149,9 @@ def check_decision(game: Game, decision: Decision) -> None:
         hint = suggestion(decision.agent, agents) or f" The agents are {' and '.join(agents)}."
         fault = "agent", f"there is no agent '{decision.agent}'.{hint}"
     else:
-        found = None if decision.formulas else _domain_fault(decision) or _vector_fault(decision)
+        found = _label_fault(decision)
+        if decision.settled:
+            found = found or _domain_fault(decision) or _vector_fault(decision)
         found = found or _sight_fault(game, decision)
         if found is None:
             return
@@ -112,11 +174,8 @@ def _domain_fault(decision: Decision) -> tuple[str, str] | None:
             return "options", "there are no options"
         if not _finite(option for option in options if not isinstance(option, str)):
             return "options", "an option must be a finite number or a label"
-        met = set()
-        for option in options:
-            if option in met:
-                return "options", f"the option {show(option)} is repeated"
-            met.add(option)
+        if repeated := _repeated(options):
+            return "options", f"the option {repeated} is repeated"
         return None if step is None else ("step", "'step' goes with a 'range', not with 'options'")
     if decision.range is None:
         return "options", "a decision needs 'options' or a 'range'"
@@ -132,10 +191,28 @@ def _domain_fault(decision: Decision) -> tuple[str, str] | None:
     return None
 
 
+def _label_fault(decision: Decision) -> tuple[str, str] | None:
+    if decision.over is None:
+        return None
+    if not 1 <= len(decision.over) <= MAX_DECISION_SIZE:
+        return "over", f"'over' needs from 1 to {MAX_DECISION_SIZE:,} labels"
+    if not _finite(label for label in decision.over if not isinstance(label, str)):
+        return "over", "an entry of 'over' must be a finite number or a label"
+    if repeated := _repeated(decision.entries):
+        return "over", f"the label {repeated} is repeated"
+    if decision.size not in (None, len(decision.over)):
+        return (
+            "size",
+            f"'over' has {len(decision.over)} labels, and sets the size; leave 'size' out",
+        )
+    return None
+
+
 def _vector_fault(decision: Decision) -> tuple[str, str] | None:
     size, budget = decision.size, decision.budget
     if size is None:
-        return None if budget is None else ("budget", "a 'budget' needs a 'size' to spread it over")
+        cause = "a 'budget' needs a 'size', or the labels 'over' which to spread it"
+        return None if budget is None else ("budget", cause)
     if not 1 <= size <= MAX_DECISION_SIZE or size != int(size):
         return "size", f"the size must be a whole number from 1 to {MAX_DECISION_SIZE:,}"
     numbers = sorted(option for option in decision.options or () if not isinstance(option, str))
@@ -189,7 +266,8 @@ def _check_rationality(game: Game) -> None:
             )
         for decision in game.decisions:
             stepped = decision.step is not None or "step" in decision.formulas
-            if decision.agent == agent.name and decision.options is None and not stepped:
+            listed = decision.options is not None or "options" in decision.formulas
+            if decision.agent == agent.name and not listed and not stepped:
                 raise ModelError(
                     f"'rationality' gives odds to finitely many options, but '{decision.name}' is "
                     "continuous. Give it a 'step'",

@@ -1,7 +1,7 @@
-"""A decision's `range`, `step`, `size` and `budget`, worked out where they are formulas or tables.
+"""What each decision chooses from, worked out where that is given by formulas or tables.
 
-They are the same in every view and every play, so they may use only constants that no layer
-replaces.
+It is the same in every view and every play, so it may use only constants that no layer replaces.
+The keys of a table, for `over` or `options`, are such constants whatever its values are.
 """
 
 from __future__ import annotations
@@ -11,25 +11,36 @@ from dataclasses import replace
 import numpy as np
 
 from .builder import Builder
-from .checks import check_decision, place
-from .errors import ModelError, Source
+from .checks import LAYERS, check_decision, place
+from .choices import chosen
+from .errors import ModelError, Source, suggestion
 from .faults import show
-from .game import Decision, Definition, Game
+from .game import Decision, Definition, Formula, Game, Key, Table
 from .graph import Array, Labels
 from .layers import HERS, Resolver
-from .values import Regular, describe, numeric
+from .tables import difference, reordered, same_labels
+from .tokens import canonical, is_name
+from .values import Regular, Uneven, describe, numeric
 
 
 def with_domains(game: Game) -> Game:
-    """The game with numbers in the place of each decision's `formulas`."""
-    if not any(decision.formulas for decision in game.decisions):
-        return game
-    with np.errstate(all="ignore"):
-        resolver = Resolver(game, Builder(Labels()))
-        decisions = tuple(_Domain(resolver, own).decision() for own in game.decisions)
-    for decision in decisions:
-        check_decision(game, decision)
-    return replace(game, decisions=decisions)
+    """The game with every decision `settled`, and its baseline checked against them."""
+    if not all(decision.settled for decision in game.decisions):
+        with np.errstate(all="ignore"):
+            resolver = Resolver(game, Builder(Labels()))
+            decisions = tuple(_Domain(resolver, own).decision() for own in game.decisions)
+        for decision in decisions:
+            check_decision(game, decision)
+        game = replace(game, decisions=decisions)
+    baseline = {}
+    for name, choice in game.baseline.items():
+        try:
+            baseline[name] = chosen(game.decision(name), choice)
+        except ModelError as error:
+            raise ModelError(
+                f"in 'baseline': {error.cause}", game.place("baseline", name)
+            ) from None
+    return replace(game, baseline=baseline) if baseline else game
 
 
 class _Domain:
@@ -43,6 +54,12 @@ class _Domain:
             if abs(size - round(size)) > 1e-9:
                 raise self._error("size", f"the size must be a whole number, not {show(size)}")
             decision = replace(decision, size=round(size))
+        if "options" in formulas:
+            decision = replace(decision, options=self._keys("options"))
+        if "over" in formulas:
+            decision = replace(decision, over=self._keys("over"))
+        if decision.over is not None and decision.size is None:
+            decision = replace(decision, size=len(decision.over))
         if "step" in formulas:
             decision = replace(decision, step=self._number("step"))
         if "budget" in formulas:
@@ -50,11 +67,13 @@ class _Domain:
         return self._with_range(decision) if "low" in formulas else decision
 
     def _with_range(self, decision: Decision) -> Decision:
-        low, high = (self._value("range", self._written.formulas[end]) for end in ("low", "high"))
+        low, high = (self._end(decision, self._written.formulas[end]) for end in ("low", "high"))
         if not low.ndim and not high.ndim:
             return replace(decision, range=(float(low), float(high)))
         if decision.size is None:
-            raise self._error("range", "an end of the range is a table, which needs a 'size'")
+            raise self._error(
+                "range", "an end of the range is a table, which needs 'over' or a 'size'"
+            )
         for end in (low, high):
             if end.shape not in ((), (decision.size,)):
                 cause = f"an end of the range has {end.size} entries, and the size is"
@@ -62,10 +81,53 @@ class _Domain:
         low, high = np.broadcast_arrays(low, high)
         for entry in np.flatnonzero(low > high)[:1]:
             ends = f"[{show(low[entry])}, {show(high[entry])}]"
-            raise self._error("range", f"a range is [low, high], but entry {entry} has {ends}")
+            which = show(decision.over[entry]) if decision.over else entry
+            raise self._error("range", f"a range is [low, high], but entry {which} has {ends}")
         own = tuple(low.tolist()), tuple(high.tolist())
         alike = not np.ptp(low) and not np.ptp(high)
         return replace(decision, range=(min(own[0]), max(own[1])), ends=None if alike else own)
+
+    def _end(self, decision: Decision, definition: Definition) -> Array:
+        """One end of a range. A mapping is put in the order of `over`."""
+        value = self._value("range", definition)
+        if decision.over is None or len(value.keys) != 1 or value.keys[0] is None:
+            return self._fixed("range", value)
+        if not same_labels(value.keys[0], decision.over):
+            cause = difference(decision.over, value.keys[0], "'over'", "an end of the range")
+            raise self._error("range", cause)
+        node = reordered(self._resolver.builder, value, [decision.over])
+        return self._fixed("range", replace(value, node=node))
+
+    def _keys(self, key: str) -> tuple[Key, ...]:
+        """The keys of a mapping or the entries of a list, as a comprehension would take them."""
+        resolver, source = self._resolver, self._source(key)
+        definition = self._written.formulas[key]
+        if isinstance(definition, Formula) and is_name(name := definition.text):
+            table = resolver.game.variables.get(name)
+            if isinstance(table, Table) and table.keys is not None:
+                return table.keys
+            if name in resolver.decisions and name != self._written.name:
+                cause = f"'{name}' is a decision. Give both decisions the same list or table"
+                raise self._error(key, cause)
+            if canonical(name) not in map(canonical, resolver.game.variables):
+                hint = suggestion(name, resolver.game.variables)
+                hint = hint or f" Name a variable, or write a list: '{key}: [{name}, ...]'."
+                raise self._error(key, f"there is no table '{name}'.{hint}")
+        entry = resolver.entry(definition, source, f"decisions.{source.name}")
+        self._check_constants(key, entry.uses, in_every_view=False)
+        value = resolver.evaluate(entry, HERS)
+        level = value.keys[0] if isinstance(value, Regular) and value.keys else None
+        level = value.level if isinstance(value, Uneven) and value.selector is None else level
+        if level is not None:
+            return level
+        if not isinstance(value, Regular) or len(value.keys) != 1:
+            raise self._error(key, f"'{key}' needs a mapping or a list, not {describe(value)}")
+        self._check_constants(key, entry.uses)
+        codes = resolver.builder.fixed_value(value.node)
+        if codes is None:
+            raise self._error(key, f"a list for '{key}' must hold constants, with no draw")
+        found = map(resolver.builder.labels.decode, codes.tolist())
+        return tuple(one if isinstance(one, str) else float(one) for one in found)
 
     def _source(self, key: str) -> Source:
         decision = self._written
@@ -76,12 +138,12 @@ class _Domain:
         return ModelError(f"in '{self._written.name}': {cause}", self._source(key))
 
     def _number(self, key: str) -> float:
-        value = self._value(key, self._written.formulas[key])
+        value = self._fixed(key, self._value(key, self._written.formulas[key]))
         if value.ndim:
             raise self._error(key, f"the {key} must be one number, not a table")
         return float(value)
 
-    def _value(self, key: str, definition: Definition) -> Array:
+    def _value(self, key: str, definition: Definition) -> Regular:
         resolver, source = self._resolver, self._source(key)
         entry = resolver.entry(definition, source, f"decisions.{source.name}")
         self._check_constants(key, entry.uses)
@@ -89,20 +151,29 @@ class _Domain:
         value = resolver.evaluate(entry, HERS)
         if not isinstance(value, Regular):
             raise self._error(key, f"the {key} cannot be {describe(value)}")
-        fixed = resolver.builder.fixed_value(numeric(resolver.builder, value).node)
+        return value
+
+    def _fixed(self, key: str, value: Regular) -> Array:
+        builder = self._resolver.builder
+        fixed = builder.fixed_value(numeric(builder, value).node)
         if fixed is None:
             raise self._error(key, f"the {key} must be a formula of constants, with no draw")
         return np.asarray(fixed, float)
 
-    def _check_constants(self, key: str, names: tuple[str, ...]) -> None:
+    def _check_constants(
+        self, key: str, names: tuple[str, ...], in_every_view: bool = True
+    ) -> None:
         resolver, pending, met = self._resolver, list(names), set(names)
+        layers = (getattr(agent, layer) for agent in resolver.game.agents for layer in LAYERS)
+        replaced = {name for layer in layers for name in layer if in_every_view}
+        what = f"'{key}'" if key in ("over", "options") else f"the {key}"
         while pending:
             name = pending.pop()
             if name in resolver.decisions:
-                cause = f"the {key} cannot depend on the decision '{name}'"
+                cause = f"{what} cannot depend on the decision '{name}'"
                 raise self._error(key, f"{cause}. State that limit under 'allowed'")
-            if any(name in own for layer, own in resolver.layers.items() if layer != "variables"):
-                cause = f"the {key} must be the same in every view, but a layer replaces '{name}'"
+            if name in replaced:
+                cause = f"{what} must be the same in every view, but a layer replaces '{name}'"
                 raise self._error(key, f"{cause}. State that limit under 'allowed'")
             new = set(resolver.layers["variables"][name].uses) - met
             met |= new

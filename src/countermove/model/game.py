@@ -10,6 +10,14 @@ from .errors import Source
 Key = float | str
 """An option or a table's key: a number or a label."""
 
+Choice = Key | tuple[Key, ...] | Mapping[Key, Key]
+"""What a decision is set to: one value, or for a vector a list or a mapping by label."""
+
+
+def entry_name(key: Key) -> str:
+    """A vector's label as a result's key, which JSON requires to be text."""
+    return key if isinstance(key, str) else repr(float(key)).removesuffix(".0")
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -40,12 +48,21 @@ Definition = float | Formula | Table | Code
 
 
 @dataclass(frozen=True)
+class Function:
+    """A definition with parameters. Its body may also use the model's names."""
+
+    parameters: tuple[str, ...]
+    body: Definition
+
+
+@dataclass(frozen=True)
 class Decision:
     """One choice. It has either `options` or a `range`.
 
-    `formulas` has whichever of `step`, `size`, `budget` and the range's `low` and `high` are not
-    plain numbers, until a `Model` works them out. If entries then have bounds of their own, those
-    are the `ends`, and the `range` spans them all.
+    `formulas` has whichever of `options`, `over`, `step`, `size`, `budget` and the range's `low`
+    and `high` are not written out, until a `Model` works them out. If entries then have bounds of
+    their own, those are the `ends`, and the `range` spans them all. `over` has the labels of a
+    vector's entries, from which a `Model` sets the `size`.
     """
 
     name: str
@@ -61,12 +78,23 @@ class Decision:
     source: Source = Source()
     formulas: Mapping[str, Definition] = field(default_factory=dict, hash=False)
     ends: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    over: tuple[Key, ...] | None = None
+
+    @property
+    def entries(self) -> tuple[str, ...]:
+        """The labels of `over` as results show them."""
+        return tuple(map(entry_name, self.over or ()))
+
+    @property
+    def settled(self) -> bool:
+        """Whether nothing is left for a `Model` to work out."""
+        return not self.formulas and (self.over is None or self.size == len(self.over))
 
 
 @dataclass(frozen=True)
 class Agent:
-    """One player. Only the adversary has `believes`, `uncertain`, `perturb` and `rationality`, and
-    only the one advised has `requires`."""
+    """One player. Only an adversary has `believes`, `uncertain` and `rationality`, and only the
+    one advised has `requires`."""
 
     name: str
     payoff: Definition
@@ -87,7 +115,8 @@ class Game:
     `lines` gives the place of each key by its path, such as `("decisions", "attack", "sees")`,
     and `text` is the model file as it was read. `ruled_out` has each shortcut that must not be
     taken in calling a Python function, with the name of the function's place. `warnings` tells
-    of liberties taken in reading the file.
+    of liberties taken in reading the file. `outcomes` are the variables to report for each option,
+    and `baseline` is what she does today: in a `Model`, as `choices.chosen` gives it.
     """
 
     decisions: tuple[Decision, ...]
@@ -99,6 +128,11 @@ class Game:
     text: str | None = field(default=None, repr=False)
     ruled_out: frozenset[tuple[str, str]] = field(default=frozenset(), repr=False)
     warnings: tuple[str, ...] = field(default=(), repr=False)
+    description: str | None = None
+    notes: Mapping[str, str] = field(default_factory=dict)
+    functions: Mapping[str, Function] = field(default_factory=dict)
+    outcomes: tuple[str, ...] = ()
+    baseline: Mapping[str, Choice] = field(default_factory=dict)
 
     def place(self, *path: str) -> Source:
         """The place of the longest leading part of `path` that has one."""

@@ -90,7 +90,8 @@ class Resolver:
             self.builder.labels.encode(option)
         shape = () if decision.size is None else (int(decision.size),)
         node = self.builder.node("decision", (), shape, name, self.bits[name])
-        return Regular(node, (None,) * len(shape), kind_of(decision.options or (0,), decision))
+        keys = (decision.over,) * len(shape)
+        return Regular(node, keys, kind_of(decision.options or (0,), decision))
 
     def _entries(
         self, layer: Layer, definitions: Mapping[str, Definition], *path: str

@@ -13,6 +13,7 @@ from .tokens import (
     CLOSING,
     OPENING,
     Token,
+    abbreviated,
     canonical,
     corrected,
     is_name,
@@ -205,9 +206,10 @@ class _Reader:
         if token.kind == "name":
             self.names[canonical(token.text)] = None
             return Term("name", canonical(token.text))
-        if float(token.text) > MAX_NUMBER:
+        number = float(token.text) if (short := abbreviated(token.text)) is None else short
+        if number > MAX_NUMBER:
             raise self.error(f"a number is larger than {MAX_NUMBER:g}")
-        return Term("literal", float(token.text))
+        return Term("literal", number)
 
     def _compound(self, node: ast.expr) -> tuple[str, Any, list[ast.expr]]:
         parts: list[ast.expr] = []

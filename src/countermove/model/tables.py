@@ -8,7 +8,9 @@ from math import prod
 import numpy as np
 
 from .builder import Builder
-from .faults import show
+from .errors import suggestion
+from .faults import listing, show
+from .game import Key
 from .graph import Node
 from .limits import MAX_UNEVEN_ROWS
 from .operations import locate
@@ -21,6 +23,19 @@ _LONG_ROW = 16
 def same_labels(a: Level, b: Level) -> bool:
     """Whether two levels are both lists, or mappings with the same keys in any order."""
     return a is b or (a is not None and b is not None and (a == b or set(a) == set(b)))
+
+
+def difference(a: Sequence[Key], b: Sequence[Key], first: str, second: str) -> str:
+    """In words, the keys that only one of two mappings has. `first` and `second` name them."""
+    in_a, in_b = set(a), set(b)
+    only_a, only_b = [k for k in a if k not in in_b], [k for k in b if k not in in_a]
+    lacks = [
+        f"{name} has no {listing(missing)}"
+        for name, missing in ((second, only_a), (first, only_b))
+        if missing
+    ]
+    near = only_a and only_b and suggestion(only_b[0], only_a[:1000])
+    return ", and ".join(lacks) + (". Spell each key the same way in both" if near else "")
 
 
 def alike(a: Value, b: Value) -> bool:

@@ -48,6 +48,8 @@ _TOKEN = re.compile(
     |(?P<sign>===|\*\*|//|[<>=!]=|<>|=[<>]|&&|\|\||\S))""",
     re.VERBOSE,
 )
+_SCALES = {"%": -2, "k": 3, "M": 6}
+_ABBREVIATED = re.compile(rf"([-+]?(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS}))(?:\s*(%)|([kM]))")
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 
 
@@ -81,6 +83,13 @@ def is_name(text: str) -> bool:
     return plain.isidentifier() and "\u00b7" not in plain
 
 
+def abbreviated(text: str) -> float | None:
+    """The number that `60%`, `400k` or `2.5M` stands for, or None for any other text."""
+    match = _ABBREVIATED.fullmatch(text)
+    # The suffix moves the exponent, so that 7% is the very float that 0.07 is.
+    return float(f"{match[1]}e{_SCALES[match[2] or match[3]]}") if match else None
+
+
 def tokenize(text: str) -> list[Token]:
     """The words of a formula, with typographic signs made plain and a leading `=` dropped."""
     tokens = []
@@ -96,7 +105,30 @@ def tokenize(text: str) -> list[Token]:
             if depth > MAX_NESTING:
                 raise too_deep()
         tokens.append(Token(kind, word, bool(match["space"])))
-    return tokens
+    return _with_suffixes(tokens)
+
+
+def _with_suffixes(tokens: list[Token]) -> list[Token]:
+    """Each number joined to its `k`, its `M`, or a `%` that is no remainder."""
+    result: list[Token] = []
+    for position, token in enumerate(tokens):
+        if token.text in _SCALES and result and result[-1].kind == "number":
+            joined = result[-1].text + token.text
+            fits = _is_percent(tokens, position) if token.text == "%" else not token.spaced
+            if fits and abbreviated(joined) is not None:
+                result[-1] = result[-1]._replace(text=joined)
+                continue
+        result.append(token)
+    return result
+
+
+def _is_percent(tokens: list[Token], position: int) -> bool:
+    sign, after, second, third = [*tokens[position : position + 4], _EDGE, _EDGE, _EDGE][:4]
+    if after.text in ("+", "-"):
+        return not sign.spaced and after.spaced
+    if after.text == "for" and second.kind == "name" and third.text == "in":
+        return True
+    return not after.starts_value and after.text not in OPENING
 
 
 def too_deep() -> ModelError:
@@ -132,9 +164,6 @@ def corrected(tokens: list[Token], functions: Container[str]) -> list[Token]:
             starts_argument = len(result) > 1 and result[-2].text in ("(", ",")
             if not (calls and calls[-1] and before.kind == "name" and starts_argument):
                 token, space_next = Token("sign", "=="), True
-        elif text == "%" and before.kind == "number" and _is_percent(token, after):
-            result[-1] = before._replace(text=f"{float(before.text) / 100:.15g}")
-            continue
         elif text in OPENING:
             calls.append(text == "(" and before.text in functions)
         elif text in CLOSING and calls:
@@ -160,12 +189,6 @@ def _corrected_name(token: Token, before: Token, after: Token, functions: Contai
     if lower in RESERVED and is_operator:
         return Token("sign", lower, token.spaced)
     return token
-
-
-def _is_percent(sign: Token, after: Token) -> bool:
-    if after.text in ("+", "-"):
-        return not sign.spaced and after.spaced
-    return not after.starts_value and after.text not in OPENING
 
 
 def _rewrite_call(tokens: list[Token], start: int) -> None:

@@ -7,11 +7,12 @@ from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
+from ..formats.definitions import signature
 from ..formats.overrides import definition_of, key_of
 from ..formats.reader import AGENT_KEYS, DECISION_KEYS, LAYERS
 from ..model.checks import check_structure
 from ..model.errors import ModelError, Source, suggestion
-from ..model.game import Agent, Code, Decision, Definition, Formula, Game
+from ..model.game import Agent, Choice, Code, Decision, Definition, Formula, Function, Game
 from .binding import wrapper
 from .functions import RNG
 
@@ -22,11 +23,17 @@ def game(
     agents: Mapping[str, Mapping[str, Any]],
     variables: Mapping[str, Any] | None = None,
     title: str | None = None,
+    description: str | None = None,
+    notes: Mapping[str, str] | None = None,
+    functions: Mapping[str, Any] | None = None,
+    outcomes: Iterable[str] = (),
+    baseline: Mapping[str, Any] | None = None,
 ) -> Game:
     """A game with the keys of a model file.
 
     Wherever a file has a formula, there may also be a SciPy distribution, or a function whose
     parameters are named after decisions and variables, with `rng` for a NumPy generator.
+    A key of `functions` has the parameters too, as in `{"left(effect)": "prod(1 - effect * buy)"}`.
     """
     decisions, agents = _named(decisions, "decisions"), _named(agents, "agents")
     variables = _named(variables, "variables")
@@ -38,6 +45,11 @@ def game(
         variables=_definitions(variables, names),
         agents=tuple(_agent(name, fields, names) for name, fields in agents.items()),
         title=_text(title, "title"),
+        description=_text(description, "description"),
+        notes={name: _text(note, name) or "" for name, note in _named(notes, "notes").items()},
+        functions=_functions(_named(functions, "functions"), names),
+        outcomes=_names(outcomes, "outcomes"),
+        baseline={name: _choice(one, name) for name, one in _named(baseline, "baseline").items()},
     )
     check_structure(made)
     return made
@@ -71,6 +83,30 @@ def _definitions(entries: Mapping[str, Any], names: Collection[str]) -> dict[str
     return {name: _definition(value, name, names) for name, value in entries.items()}
 
 
+def _functions(entries: Mapping[str, Any], names: Collection[str]) -> dict[str, Function]:
+    functions = {}
+    for text, body in entries.items():
+        name, parameters = signature(text, Source(name=text))
+        if name in functions:
+            raise ModelError(f"The function '{name}' is defined twice.")
+        functions[name] = Function(parameters, _definition(body, name, {*names, *parameters}))
+    return functions
+
+
+def _names(value: Any, name: str) -> tuple[str, ...]:
+    given = [value] if isinstance(value, str) else _list(() if value is None else value, name)
+    return tuple(_text(one, name) or "" for one in given)
+
+
+def _choice(value: Any, name: str) -> Choice:
+    source = Source(name=f"baseline.{name}")
+    if hasattr(value, "items"):
+        return {key_of(key, source): key_of(one, source) for key, one in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(key_of(one, source) for one in _list(value, source.name))
+    return key_of(value, source)
+
+
 def _text(value: Any, name: str) -> str | None:
     if value is not None and not isinstance(value, str):
         raise ModelError(f"'{name}' needs text, not {value!r:.60}.")
@@ -96,8 +132,12 @@ def _decision(name: str, given: Any, names: Collection[str]) -> Decision:
         path = f"{name}.{key}"
         if key in ("agent", "unit"):
             fields[key] = _text(value, path)
-        elif key == "options":
-            fields[key] = tuple(key_of(one, Source(name=path)) for one in _list(value, path))
+        elif key in ("options", "over") and isinstance(value, str):
+            formulas[key] = Formula(fields.pop(key).strip(), Source(name=path))
+        elif key in ("options", "over"):
+            # A pandas Series stands for its index here, as a dict does for its keys.
+            keys = value.keys() if key == "over" and hasattr(value, "keys") else value
+            fields[key] = tuple(key_of(one, Source(name=path)) for one in _list(keys, path))
         elif key == "range":
             if isinstance(value, range) or len(ends := _list(value, path)) != 2:
                 raise ModelError(
@@ -109,8 +149,7 @@ def _decision(name: str, given: Any, names: Collection[str]) -> Decision:
             else:
                 fields[key] = tuple(_number(end, path) for end in ends)
         elif key == "sees":
-            seen = [value] if isinstance(value, str) else _list(value, path)
-            fields[key] = tuple(_text(one, path) for one in seen)
+            fields[key] = _names(value, path)
         elif key == "allowed":
             fields[key] = _condition(value, path, names)
         elif isinstance(value, str):
