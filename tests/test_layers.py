@@ -11,7 +11,8 @@ import countermove
 ROOT = Path(countermove.__file__).parent
 ORDER = """version model formats report diagram simulate elimination workers checkpoint python
     options sqp linear optimise gradient implicit quantal aps constrained nested rare verify opening
-    results analysis figures api cli __main__ __init__""".split()  # noqa: SIM905
+    results analysis figures keywords progress api cli __main__
+    __init__""".split()  # noqa: SIM905
 
 
 def test_each_part_imports_only_those_before_it():

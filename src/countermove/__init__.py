@@ -18,6 +18,7 @@ __all__ = [
     "Sweep",
     "__version__",
     "analyse",
+    "analyze",
     "defend_attack",
     "game",
     "load",
@@ -28,7 +29,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from .api import analyse, robustness, solve, sweep
+    from . import figures as figures
+    from .api import analyse, analyze, robustness, solve, sweep
     from .formats import load, loads
     from .model.errors import ModelError
     from .model.game import Game
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
 else:
     # Imported on first use, so that the command can answer Ctrl-C while NumPy loads.
     _HOMES = {
-        ".api": ("analyse", "robustness", "solve", "sweep"),
+        ".api": ("analyse", "analyze", "robustness", "solve", "sweep"),
         ".formats": ("load", "loads"),
         ".model.errors": ("ModelError",),
         ".model.game": ("Game",),
@@ -48,6 +50,8 @@ else:
     }
 
     def __getattr__(name: str) -> object:
+        if name == "figures":
+            return import_module(".figures", __name__)
         for home, names in _HOMES.items():
             if name in names:
                 globals()[name] = getattr(import_module(home, __name__), name)
@@ -55,4 +59,4 @@ else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+        return sorted({*globals(), *__all__, "figures"})

@@ -6,49 +6,151 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
 from .analysis.roster import check_roster, with_roster
 from .analysis.solving import solve_model
 from .formats.overrides import overridden, override
+from .keywords import AnalyseKeywords, Keywords, RobustnessKeywords, SolveKeywords, spelt_out
 from .model.errors import Misjudged, ModelError
 from .model.game import Game, Table
 from .model.views import Model
 from .options import Options
+from .progress import reporter
 from .python.binding import wrapper
 from .results.result import Analysis, Interrupted, Result, Robustness, Solution, Sweep
 from .simulate.blas import one_blas_thread
 from .simulate.clock import Clock, OutOfTime
-from .simulate.runner import Runner, has_calls
+from .simulate.runner import Progress, Runner, has_calls
 from .workers.pools import open_pool
 
 R = TypeVar("R", bound=Result)
 Driver = Callable[[Model, Options, Runner], R]
 
 
-def solve(game: Game, **options: Any) -> Solution:
-    """Her best decision, what it is worth, and how sure that is."""
+@spelt_out
+def solve(game: Game, **options: Unpack[SolveKeywords]) -> Solution:
+    """Her best decision, what it is worth, and how sure that is.
+
+    "She" is the first agent, who is advised, and "he" is an adversary. A keyword that is left out,
+    or None, takes its default.
+
+    Parameters
+    ----------
+    game
+        What `load`, `loads` or `game` gives.
+    analysis
+        "complete" if she knows his judgments, or "ara" to average over his `uncertain` entries,
+        which is the default if he has any.
+    method
+        "exact" sums, "mc" for Monte Carlo, or "aps" for augmented probability simulation. The
+        default, "auto", chooses by the game.
+    precision
+        How closely to locate a choice on a range, in its units. Default: a thousandth of the range.
+    tolerance
+        A loss of payoff that is too small to matter. Default: a thousandth of what is at stake.
+    attackers
+        How many possible adversaries ARA draws. Default: more until the answer is settled.
+    ties
+        "strong" (the default) if he breaks ties in her favour, "weak" if against her.
+    commit
+        "pure" (the default) if he sees her move, "mixed" if he sees only its probabilities.
+    margin
+        By how much, in his payoff, his response must beat his next best.
+    level
+        Her level in level-k reasoning. He is one below, and level 0 acts at random.
+    roster
+        How many days' assignments to draw from her probabilities.
+    set
+        New definitions for variables, as in ``set={"loss": 900}``.
+    seed
+        Makes the run repeatable. Default: one is drawn, and kept in the result.
+    workers
+        How many threads or processes to use. Default: one for each core.
+    time_limit
+        Seconds until the best so far is returned as undecided. Default: 300.
+    scheduler
+        "threads" (the default), "processes", an executor, a Dask client or a scheduler's address.
+    checkpoint
+        A file that keeps finished work, from which the same run resumes.
+    progress
+        False for no progress bar, True for one even outside a terminal or notebook, or a function
+        of ``(label, done, total)`` to call instead.
+    defender_draws, attacker_draws
+        The draws behind each expected utility of hers, and of his. Default: more until settled.
+    chains
+        APS: how many of her chains run.
+    outer_steps, inner_steps
+        APS: the length of her chains, and of his.
+    outer_burn_in, inner_burn_in
+        APS: the early steps that are discarded from her chains, and from his.
+    outer_power, inner_power
+        APS: the power to which her marginal is raised, and his.
+    kernel
+        APS: "held" keeps chance while a choice is proposed, "fresh" draws it anew, and "hmc" is
+        Hamiltonian Monte Carlo. Default: "hmc" for a long smooth vector, otherwise "held".
+    polish
+        APS: "on" (the default) refines the mode of the draws within its interval; "off" does not.
+    forecast
+        APS for ARA: "hybrid" forecasts his response first, and "nested" solves him in each step.
+    proposals
+        APS: for a decision's name, a symmetric step, as a function of ``(current, rng)``.
+
+    Raises
+    ------
+    ModelError
+        If the model or a keyword cannot be used.
+    Interrupted
+        On Ctrl-C. Its `result` is the best so far.
+    """
     return _run("solve", solve_model, game, options)
 
 
-def robustness(game: Game, **options: Any) -> Robustness:
-    """Whether her best decision survives the adversaries that `perturb` describes."""
+@spelt_out
+def robustness(game: Game, **options: Unpack[RobustnessKeywords]) -> Robustness:
+    """Whether her best decision survives the adversaries that `perturb` describes.
+
+    It takes the keywords of `solve`, apart from `roster`. `analysis` defaults to "complete".
+
+    Parameters
+    ----------
+    trials
+        How many times the doubtful figures are drawn. Default: up to 10,000, by the game's size.
+    threshold
+        The most regret that passes, in payoff units. Default: 5% of the decision's worth.
+    """
     from .analysis.framework import robustness_of
 
     return _run("robustness", robustness_of, game, options)
 
 
-def analyse(game: Game, **options: Any) -> Analysis:
-    """The whole framework: solve, check robustness, use ARA if there are doubts, and recommend."""
+@spelt_out
+def analyse(game: Game, **options: Unpack[AnalyseKeywords]) -> Analysis:
+    """The whole framework: solve, check robustness, use ARA if there are doubts, and recommend.
+
+    It takes the keywords of `solve` and of `robustness`. ``analysis="complete"`` skips ARA.
+    """
     from .analysis.framework import analyse_model
 
     return _run("analyse", analyse_model, game, options)
 
 
+analyze = analyse
+
+
+@spelt_out
 def sweep(
-    game: Game, name: str, low: float, high: float, *, points: int = 9, **options: Any
+    game: Game, name: str, low: float, high: float, *, points: int = 9, **options: Unpack[Keywords]
 ) -> Sweep:
-    """Her best decision as the variable `name` goes from `low` to `high`, and where it switches."""
+    """Her best decision as the variable `name` goes from `low` to `high`, and where it switches.
+
+    It takes the keywords of `solve`, apart from `roster`.
+
+    Parameters
+    ----------
+    points
+        How many evenly spaced values are solved, from 2 to 1,000.
+    """
     from .analysis.sweep import sweep_model
 
     ends = float(low), float(high)
@@ -100,11 +202,12 @@ def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any
             )
             options = replace(options, seed=store.seed)
         stack.enter_context(one_blas_thread())
-        runner = Runner(Clock(options.time_limit), pool, options.progress, store)
+        progress = stack.enter_context(reporter(options.progress, options.time_limit))
+        runner = Runner(Clock(options.time_limit), pool, progress, store)
         stack.callback(runner.clock.stop)
         while True:
             try:
-                result = _driven(partial(driver, model, options, runner), model, options)
+                result = _driven(partial(driver, model, options, runner), model, options, progress)
                 break
             except Misjudged as error:
                 model = _compiled(_without_shortcut(model.written, error))
@@ -141,7 +244,7 @@ def _without_shortcut(game: Game, error: Misjudged) -> Game:
     return replace(game, ruled_out=game.ruled_out | {shortcut})
 
 
-def _driven(run: Callable[[], R], model: Model, options: Options) -> R:
+def _driven(run: Callable[[], R], model: Model, options: Options, progress: Progress | None) -> R:
     agents = range(len(model.game.agents))
     views = [
         model.view(agent, perturb=on, uncertain=on) for agent in agents for on in (False, True)
@@ -151,7 +254,7 @@ def _driven(run: Callable[[], R], model: Model, options: Options) -> R:
             return run()
         from .simulate.watchdog import supervised
 
-        return supervised(run, options.time_limit, options.progress)
+        return supervised(run, options.time_limit, progress)
     except OutOfTime:
         raise ModelError(
             f"the time limit of {options.time_limit:g} s ran out inside one of the model's "

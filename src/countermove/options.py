@@ -79,7 +79,7 @@ class Options:
     time_limit: float = 300.0
     scheduler: Any = None
     checkpoint: str | None = None
-    progress: Progress | None = None
+    progress: Progress | bool | None = None
     roster: int | None = None
     _levels: int = 10
     """The most times that the sample sizes may grow."""
@@ -144,6 +144,7 @@ def _checked(name: str, value: Any) -> Any:
         if not isinstance(value, str | os.PathLike) or not os.fspath(value):
             raise ModelError(f"checkpoint must be the path of a file, not {value!r}.")
         return os.fsdecode(value)
-    if name == "progress" and not callable(value):
-        raise ModelError(f"progress must be a function of (label, done, total), not {value!r}.")
+    if name == "progress" and not (callable(value) or isinstance(value, bool)):
+        wanted = "True, False or a function of (label, done, total)"
+        raise ModelError(f"progress must be {wanted}, not {value!r}.")
     return value

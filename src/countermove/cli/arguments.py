@@ -8,6 +8,8 @@ from typing import Any, NoReturn
 from ..model.errors import ModelError
 from ..options import CHOICES
 from ..version import __version__
+from . import screen
+from .help import EXAMPLES, FIRST_STEPS, listed
 
 _Flag = tuple[str, Any, str]
 
@@ -59,6 +61,9 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ModelError(f"{message}. See '{self.prog} --help'.")
 
+    def _print_message(self, message: str, file: Any = None) -> None:
+        screen.show(message, end="")
+
 
 def _add(command: argparse.ArgumentParser, title: str, flags: list[_Flag]) -> Any:
     group = command.add_argument_group(title)
@@ -88,14 +93,26 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="countermove",
         description="Choose a defence against an adversary who will see it and respond.",
-        epilog="Exit status: 0 solved, 2 bad input, 3 undecided, 130 interrupted.",
+        epilog=listed(FIRST_STEPS)
+        + "\n\nExit status: 0 solved, 2 bad input, 3 undecided, 130 interrupted.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     top.add_argument("--version", action="version", version=f"countermove {__version__}")
     commands = top.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, text: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        own = commands.add_parser(
+            name,
+            aliases=["analyze"] if name == "analyse" else [],
+            help=text,
+            description=text,
+            epilog=listed(EXAMPLES[name]),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        own.set_defaults(command=name)
+        return own
 
     for name, text in (
         ("analyse", "solve, check robustness, use ARA if there are doubts, and recommend"),

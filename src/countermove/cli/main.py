@@ -16,9 +16,8 @@ from ..model.game import Game
 from ..report import text
 from ..report.words import plain
 from ..results.result import Interrupted, Result
-from . import outputs
+from . import outputs, screen
 from .arguments import OPTIONS, parser
-from .progress import ProgressLine
 
 SOLVED, BAD_INPUT, UNDECIDED, INTERRUPTED, BROKEN_PIPE = 0, 2, 3, 130, 141
 """Exit statuses. The last two are the shell's: 128 plus the number of SIGINT or SIGPIPE."""
@@ -39,26 +38,20 @@ def main(words: Sequence[str]) -> int:
         simple = {"example": _example, "convert": _convert, "check": _check, "report": _report}
         return simple.get(arguments.command, _run)(arguments)
     except ModelError as error:
-        lines = (plain(line) for line in str(error).split("\n"))
-        print("error: " + "\n".join(lines), file=sys.stderr)
+        for one in error.errors:
+            screen.tell(f"error: {one}")
         return BAD_INPUT
+    except BrokenPipeError:
+        return BROKEN_PIPE
     except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
+        screen.tell("interrupted")
         return INTERRUPTED
 
 
 def run() -> None:
     """Run the process's own command line, and exit."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        status = main(sys.argv[1:])
-        sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = BROKEN_PIPE
-    sys.exit(status)
+    screen.prepare()
+    sys.exit(main(sys.argv[1:]))
 
 
 def _adversary_nodes(arguments: Namespace) -> list[str]:
@@ -82,20 +75,20 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 def _example(arguments: Namespace) -> int:
     if arguments.schema:
-        print(formats.SCHEMA.read_text("utf-8"), end="")
+        screen.show(formats.SCHEMA.read_text("utf-8"), end="")
     elif arguments.name:
-        sys.stdout.write(examples.text(arguments.name))
+        screen.show(examples.text(arguments.name), end="")
     else:
         titles = examples.titles()
         width = max(map(len, titles))
-        print("\n".join(f"{name:{width}}  {title}" for name, title in titles.items()))
+        screen.show("\n".join(f"{name:{width}}  {title}" for name, title in titles.items()))
     return SOLVED
 
 
 def _convert(arguments: Namespace) -> int:
     game = formats.convert(arguments.model, arguments.target, adversary=_adversary_nodes(arguments))
-    _warn(game.warnings)
-    print(f"Wrote {plain(arguments.target)}", file=sys.stderr)
+    screen.warn(game.warnings)
+    screen.tell(f"Wrote {plain(arguments.target)}")
     return SOLVED
 
 
@@ -103,7 +96,7 @@ def _check(arguments: Namespace) -> int:
     from ..analysis.checking import check_model
 
     model, options = api.prepared(_game(arguments), _options(arguments))
-    _show(check_model(model, options), arguments.json)
+    _show(check_model(model, options), arguments)
     return SOLVED
 
 
@@ -129,10 +122,9 @@ def _protect_checkpoint(arguments: Namespace) -> None:
 
 
 def _run(arguments: Namespace) -> int:
-    game, progress = _game(arguments), ProgressLine(sys.stderr)
+    game, options = _game(arguments), _options(arguments)
     outputs.check_paths(arguments)
     _protect_checkpoint(arguments)
-    options: dict[str, Any] = _options(arguments) | {"progress": progress}
     result: Result
     try:
         if arguments.command == "sweep":
@@ -145,23 +137,20 @@ def _run(arguments: Namespace) -> int:
         if stop.result is None:
             raise
         result, status = stop.result, INTERRUPTED
-    finally:
-        progress.clear()
-    if arguments.checkpoint and status == INTERRUPTED:
-        print(f"Run this again to resume from {plain(arguments.checkpoint)}.", file=sys.stderr)
     data = result.to_dict() | {"command": outputs.command_line(arguments, result.seed)}
-    _show(data, arguments.json)
-    # A run cut short must not replace the files of an earlier, whole one.
-    if status != INTERRUPTED:
-        outputs.write(data, arguments)
+    if status == INTERRUPTED:
+        # A run cut short must not replace the files of an earlier, whole one.
+        if arguments.checkpoint:
+            screen.tell(f"Run this again to resume from {plain(arguments.checkpoint)}.")
+        _show(data, arguments)
+    else:
+        outputs.deliver(outputs.files(data, arguments), lambda: _show(data, arguments))
     return status
 
 
-def _warn(warnings: Sequence[str]) -> None:
-    for warning in warnings:
-        print(f"warning: {plain(warning)}", file=sys.stderr)
-
-
-def _show(data: dict[str, Any], as_json: bool) -> None:
-    _warn(data["warnings"])
-    print(json.dumps(data, indent=1, allow_nan=False) if as_json else text.render(data))
+def _show(data: dict[str, Any], arguments: Namespace) -> None:
+    screen.warn(data["warnings"])
+    if arguments.json:
+        screen.show(json.dumps(data, indent=1, allow_nan=False))
+    else:
+        screen.show(text.render(data))

@@ -5,9 +5,8 @@ from __future__ import annotations
 import os
 import re
 import shlex
-import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,10 +14,13 @@ from typing import Any
 from ..formats import limits, results
 from ..formats.text import decode, read_bytes
 from ..formats.writing import check_writable, write_atomically
-from ..model.errors import ModelError, Source
+from ..model.errors import ModelError, Source, raise_all
 from ..report import records, text
 from ..report.words import plain
-from . import overwrite
+from . import overwrite, screen
+
+File = tuple[str | Path, str]
+"""A path and its text."""
 
 _TABLE_FILE = re.compile(r"""\bfile["']?\s*:\s*["']?([^"',}#\r\n]+)""")
 
@@ -98,31 +100,47 @@ def check_paths(arguments: Namespace) -> None:
                 raise ModelError(f"--{earlier} and --{flag} would both write '{path}'.")
 
 
-def _files(data: dict[str, Any], arguments: Namespace) -> Iterator[tuple[str | Path, str]]:
-    # The result goes first: the other files can be made from it if they fail.
+def files(data: dict[str, Any], arguments: Namespace) -> Iterator[File]:
+    """Each file that the flags ask for, made only when its turn comes.
+
+    The result is first, since the others can be made from it, and the slow page is last.
+    """
     if getattr(arguments, "output", None):
         yield arguments.output, results.dumps(data)
+    if arguments.csv:
+        for position, (name, rows) in enumerate(records.records(data).items()):
+            yield _table_path(arguments.csv, name, position == 0), records.as_csv(rows)
     if arguments.report:
         from ..report import page
 
         yield arguments.report, page.render(data)
-    if arguments.csv:
-        for position, (name, rows) in enumerate(records.records(data).items()):
-            yield _table_path(arguments.csv, name, position == 0), records.as_csv(rows)
 
 
-def _save(path: str | Path, content: str) -> None:
-    # Only the folder of --csv can be missing by now; if it cannot be made, the write says so.
-    with suppress(OSError):
-        Path(path).parent.mkdir(exist_ok=True)
-    write_atomically(path, content)
-    print(f"Wrote {plain(path)}", file=sys.stderr)
-
-
-def write(data: dict[str, Any], arguments: Namespace) -> None:
-    """Write each file that the flags ask for."""
-    for path, content in _files(data, arguments):
-        _save(path, content)
+def deliver(wanted: Iterable[File], show: Callable[[], None]) -> None:
+    """Write the files and then `show` the result, so that no failure of one loses another."""
+    written, failures = [], []
+    try:
+        for path, content in wanted:
+            # Only the folder of --csv can be missing; if it cannot be made, the write says so.
+            with suppress(OSError):
+                Path(path).parent.mkdir(exist_ok=True)
+            try:
+                write_atomically(path, content)
+                written.append(path)
+            except ModelError as error:
+                failures.append(error)
+    finally:
+        try:
+            show()
+        except ModelError as error:
+            failures.append(error)
+        except BrokenPipeError:
+            if not failures:
+                raise
+        finally:
+            for path in written:
+                screen.tell(f"Wrote {plain(path)}")
+    raise_all(failures)
 
 
 def render_saved(arguments: Namespace) -> None:
@@ -132,7 +150,7 @@ def render_saved(arguments: Namespace) -> None:
         arguments.report = str(Path(arguments.result).with_suffix(".html"))
     check_paths(arguments)
     try:
-        shown, files = text.render(data), list(_files(data, arguments))
+        shown, made = text.render(data), list(files(data, arguments))
     except (
         ArithmeticError,
         AttributeError,
@@ -144,8 +162,9 @@ def render_saved(arguments: Namespace) -> None:
         # Each part has the right type, but an edit can still leave them at odds with one another.
         trouble = f"its parts do not fit together ({type(error).__name__}: {error!s:.80})"
         raise results.damaged(arguments.result, trouble) from None
-    for warning in data["warnings"]:
-        print(f"warning: {plain(warning)}", file=sys.stderr)
-    print(shown)
-    for path, content in files:
-        _save(path, content)
+
+    def show() -> None:
+        screen.warn(data["warnings"])
+        screen.show(shown)
+
+    deliver(made, show)

@@ -19,14 +19,27 @@ class Source:
 
 
 class ModelError(ValueError):
-    """A model or an option that cannot be used. Reads as `file:line: cause`."""
+    """A model or an option that cannot be used. Reads as `file:line: cause`.
+
+    If several faults were found at once, `cause` and `source` are those of the first, `errors` has
+    them all, and each has a line of the text.
+    """
+
+    _all: tuple[ModelError, ...] = ()
 
     def __init__(self, cause: str, source: Source | None = None) -> None:
         super().__init__(cause, source)
         self.cause = cause
         self.source = source or Source()
 
+    @property
+    def errors(self) -> tuple[ModelError, ...]:
+        """Each fault that was found, as an error of its own."""
+        return self._all or (self,)
+
     def __str__(self) -> str:
+        if self._all:
+            return "\n".join(map(str, self._all))
         place = str(self.source)
         return f"{place}: {self.cause}" if place else self.cause
 
@@ -37,6 +50,17 @@ class Misjudged(ModelError):
     def __init__(self, cause: str, source: Source, shortcut: str = "") -> None:
         super().__init__(cause, source)
         self.shortcut = shortcut
+
+
+def raise_all(found: Iterable[ModelError]) -> None:
+    """Raise the faults as one error, in the order given and without repeats, if there are any."""
+    errors = tuple({str(one): one for error in found for one in error.errors}.values())
+    if len(errors) == 1:
+        raise errors[0] from None
+    if errors:
+        whole = ModelError(errors[0].cause, errors[0].source)
+        whole._all = errors
+        raise whole from None
 
 
 def suggestion(name: object, known: Iterable[object]) -> str:
