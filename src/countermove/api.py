@@ -20,7 +20,8 @@ from .progress import reporter
 from .python.binding import wrapper
 from .results.result import Analysis, Interrupted, Result, Robustness, Solution, Sweep
 from .simulate.blas import one_blas_thread
-from .simulate.clock import Clock, OutOfTime
+from .simulate.clock import OutOfTime
+from .simulate.limit import Limit
 from .simulate.runner import Progress, Runner, has_calls
 from .workers.pools import open_pool
 
@@ -185,11 +186,17 @@ def prepared(game: Game, keywords: Mapping[str, Any]) -> tuple[Model, Options]:
     return _compiled(game), options
 
 
+def time_limit(keywords: Mapping[str, Any]) -> Limit:
+    """The time limit that these options set, which starts now."""
+    return Limit(Options.of({"time_limit": keywords.get("time_limit")}).time_limit)
+
+
 def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any]) -> R:
     """Open the workers and the checkpoint, run the driver, and release them however it ends."""
-    model, options = prepared(game, keywords)
-    check_roster(model.game, options, command)
-    with ExitStack() as stack:
+    limit = time_limit(keywords)
+    with limit.answering(), ExitStack() as stack:
+        model, options = prepared(game, keywords)
+        check_roster(model.game, options, command)
         if pool := open_pool(options.scheduler, options.workers):
             stack.callback(pool.close)
         store = None
@@ -203,11 +210,13 @@ def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any
             options = replace(options, seed=store.seed)
         stack.enter_context(one_blas_thread())
         progress = stack.enter_context(reporter(options.progress, options.time_limit))
-        runner = Runner(Clock(options.time_limit), pool, progress, store)
+        runner = Runner(limit.clock(), pool, progress, store)
         stack.callback(runner.clock.stop)
         while True:
             try:
-                result = _driven(partial(driver, model, options, runner), model, options, progress)
+                result = _driven(
+                    partial(driver, model, options, runner), model, options, limit, progress
+                )
                 break
             except Misjudged as error:
                 model = _compiled(_without_shortcut(model.written, error))
@@ -244,7 +253,9 @@ def _without_shortcut(game: Game, error: Misjudged) -> Game:
     return replace(game, ruled_out=game.ruled_out | {shortcut})
 
 
-def _driven(run: Callable[[], R], model: Model, options: Options, progress: Progress | None) -> R:
+def _driven(
+    run: Callable[[], R], model: Model, options: Options, limit: Limit, progress: Progress | None
+) -> R:
     agents = range(len(model.game.agents))
     views = [
         model.view(agent, perturb=on, uncertain=on) for agent in agents for on in (False, True)
@@ -254,8 +265,10 @@ def _driven(run: Callable[[], R], model: Model, options: Options, progress: Prog
             return run()
         from .simulate.watchdog import supervised
 
-        return supervised(run, options.time_limit, progress)
+        return supervised(run, limit.clock().left(), progress)
     except OutOfTime:
+        if not has_calls(views):
+            raise
         raise ModelError(
             f"the time limit of {options.time_limit:g} s ran out inside one of the model's "
             "functions, before there was an answer. Raise the limit."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from ..model.errors import ModelError
@@ -17,6 +18,7 @@ from ..simulate.runner import Runner
 from .information import learning
 from .robustness import check, obstacle
 from .solving import solve_model
+from .steps import Steps
 
 
 @dataclass
@@ -27,6 +29,7 @@ class _Progress:
     value_of_information: dict[str, Any] | None = None
     draws: int = 0
     cut_short: bool = False
+    ended: bool = False
 
 
 def robustness_of(model: Model, options: Options, runner: Runner) -> Robustness:
@@ -34,12 +37,20 @@ def robustness_of(model: Model, options: Options, runner: Runner) -> Robustness:
     started, analysis = time.perf_counter(), options.analysis or "complete"
     if trouble := obstacle(model, options, analysis):
         raise ModelError(f"robustness cannot be checked: {trouble.cause}", trouble.source)
-    with runner.share(0.5):
-        solution = solve_model(model, replace(options, analysis=analysis), runner)
+    steps, solved = Steps(runner), []
+
+    def both() -> tuple[Solution, Robustness]:
+        own = replace(options, analysis=analysis)
+        solved.append(solution := steps.take("solve", 0.5, lambda: solve_model(model, own, runner)))
+        checking = partial(check, model, options, runner, solution)
+        return solution, steps.take("check", 1.0, checking, final=steps.finished("solve"))
+
     try:
-        result = check(model, options, runner, solution)
-    except KeyboardInterrupt:
-        raise Interrupted(solution) from None
+        solution, result = steps.improved(both(), both)
+    except KeyboardInterrupt as stop:
+        if not solved or isinstance(stop, Interrupted):
+            raise
+        raise Interrupted(solved[-1]) from None
     seconds = time.perf_counter() - started
     return replace(
         result,
@@ -52,13 +63,21 @@ def robustness_of(model: Model, options: Options, runner: Runner) -> Robustness:
 def analyse_model(model: Model, options: Options, runner: Runner) -> Analysis:
     """Every step that the model allows, and the recommendation."""
     started, done = time.perf_counter(), _Progress()
+    steps = Steps(runner)
     try:
-        _run_steps(model, options, runner, done)
+        _run_steps(model, options, runner, steps, done)
+        done = steps.improved(done, lambda: _run_steps(model, options, runner, steps, _Progress()))
+    except OutOfTime:
+        if not done.steps:
+            raise
+        done.advice.append("Time ran out before the last step began. Raise --time-limit.")
+        done.cut_short = True
     except KeyboardInterrupt as stop:
         if (
             isinstance(stop, Interrupted)
             and isinstance(stop.result, Solution)
             and (stop.result.decision or not done.steps)
+            and not done.ended
         ):
             done.steps.append(stop.result)
         done.advice.append("The analysis was interrupted before its last step.")
@@ -69,7 +88,9 @@ def analyse_model(model: Model, options: Options, runner: Runner) -> Analysis:
     return _conclusion(model, options, done, started)
 
 
-def _run_steps(model: Model, options: Options, runner: Runner, done: _Progress) -> None:
+def _run_steps(
+    model: Model, options: Options, runner: Runner, steps: Steps, done: _Progress
+) -> _Progress:
     ara = options.analysis == "ara" or (has_uncertain(model) and options.analysis is None)
     ara &= len(model.game.agents) > 1
     # The shares leave most of the time to the step that gives the recommendation.
@@ -78,12 +99,17 @@ def _run_steps(model: Model, options: Options, runner: Runner, done: _Progress) 
     ):
         trouble = obstacle(model, options, analysis)
         last = analysis == "ara" or not ara
-        with runner.share(1.0 if trouble and not ara else solving):
-            solution = solve_model(model, replace(options, analysis=analysis), runner, curves=last)
+        solve = partial(
+            solve_model, model, replace(options, analysis=analysis), runner, curves=last
+        )
+        solution = steps.take(analysis, 1.0 if trouble and not ara else solving, solve)
         done.steps.append(solution)
         if trouble is None:
-            with runner.share(checking):
-                done.steps.append(verdict := check(model, options, runner, solution))
+            trials = partial(check, model, options, runner, solution)
+            verdict = steps.take(
+                f"{analysis} check", checking, trials, final=steps.finished(analysis)
+            )
+            done.steps.append(verdict)
             if last:
                 done.assumptions += verdict.assumptions
         elif len(model.game.agents) > 1:
@@ -91,12 +117,17 @@ def _run_steps(model: Model, options: Options, runner: Runner, done: _Progress) 
             done.advice.append(f"The robustness of the {which} was not checked: {trouble.cause}")
     if ara and solution.expected_utility is not None:
         try:
-            ranking, done.value_of_information, done.draws = learning(
-                model, options, runner, solution
+            ranking, done.value_of_information, done.draws = steps.take(
+                "learning",
+                1.0,
+                partial(learning, model, options, runner, solution),
+                final=steps.finished("ara"),
             )
             done.assumptions[:0] = ranking
         except OutOfTime:
             done.advice.append("Time ran out before the assumptions were ranked.")
+    done.ended = True
+    return done
 
 
 def _conclusion(model: Model, options: Options, done: _Progress, started: float) -> Analysis:

@@ -103,11 +103,10 @@ def check(model: Model, options: Options, runner: Runner, solution: Solution) ->
     """The robustness of a solution under its own analysis."""
     started = time.perf_counter()
     options = replace(options, analysis=solution.analysis)
-    run, kept = trial_run(model, options, runner, solution, "robustness")
     threshold = options.threshold
     if threshold is None:
         threshold = _DEFAULT_THRESHOLD * abs(solution.certainty_equivalent or 0.0)
-    count = options.trials or default_count(run)
+    run = None
     findings: dict[str, Any] = _nothing_found()
     ruled_out = 0.0
     advice = (
@@ -118,6 +117,8 @@ def check(model: Model, options: Options, runner: Runner, solution: Solution) ->
     try:
         if solution.expected_utility is None:
             raise OutOfTime
+        run, kept = trial_run(model, options, runner, solution, "robustness")
+        count = options.trials or default_count(run)
         advice += look_in_trials(run, kept)
         for level in run.levels(0, _LAST_LEVEL, searching=True):
             trials = run_trials(run, kept, count, level)
@@ -147,14 +148,14 @@ def check(model: Model, options: Options, runner: Runner, solution: Solution) ->
     return Robustness(
         status="undecided" if advice else "solved",
         analysis=solution.analysis,
-        method=run.plan.method,
+        method=run.plan.method if run else solution.method,
         decision=solution.decision,
         threshold=threshold,
         **findings,
         seed=options.seed or 0,
-        warnings=_scope(run) + _ruled_out_warning(ruled_out),
+        warnings=_scope(run) + _ruled_out_warning(ruled_out) if run else [],
         advice=advice,
-        draws=run.counts["draws"],
+        draws=run.counts["draws"] if run else 0,
         seconds=time.perf_counter() - started,
         model=metadata(model.game),
     )

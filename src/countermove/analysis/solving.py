@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import time
-from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
+from ..model.deadline import heeding
 from ..model.views import Model
 from ..nested.setup import EVERY_OPTION, set_up
 from ..opening.commitment import compare_with_pure
 from ..opening.search import solve_opening
-from ..optimise.optimiser import Effort
-from ..optimise.starts import dispersed
 from ..options import Options
 from ..report.metadata import metadata
 from ..results import summary
@@ -22,19 +18,12 @@ from ..results.guarantee import guarantee
 from ..results.indifference import indifference
 from ..results.policies import tabulate
 from ..results.result import Interrupted, Solution
-from ..simulate.clock import Clock, OutOfTime
+from ..simulate.clock import OutOfTime
 from ..simulate.runner import Runner
 from ..simulate.streams import Stream
 from ..verify.diagnostics import check_saturation
 from ..verify.rare_events import with_rare_events
-from ..verify.replicates import replicate, split
 from ..verify.run import Run
-from ..verify.standing import Entry
-
-_TINY = Effort(0, 8, 16, 16, 32, 8)
-"""Sizes for a rough answer or forecast in a fraction of a second."""
-_GRACE = 1.0
-"""Seconds for a rough answer, when time runs out before there is any."""
 
 
 def solve_model(
@@ -47,15 +36,8 @@ def solve_model(
     standing, interrupted = run.standing, False
     extras: dict[str, Any] = {"policies": {}}
     try:
-        with_rare_events(solve_opening, run)
-        check_saturation(run)
-        assert standing.incumbent is not None
-        if run.space.mixture:
-            compare_with_pure(run, model, run.space.mixture)
-        extras["indifference"] = indifference(run)
-        extras["policies"], extras["_policies"] = tabulate(run, standing.incumbent.point)
-        if curves:
-            extras["exceedance"] = exceedance(run)
+        with heeding(runner.clock):
+            _solve(run, model, extras, curves)
     except (OutOfTime, KeyboardInterrupt) as stop:
         interrupted = isinstance(stop, KeyboardInterrupt)
         standing.doubts.append(
@@ -64,34 +46,30 @@ def solve_model(
             else f"The time limit of {options.time_limit:g} s ran out. Raise --time-limit, or "
             "accept a larger --tolerance or a coarser --precision."
         )
-        _salvage(run, extras)
-    solution = _solution(run, model, started, extras)
+        from .salvage import salvaging
+
+        with salvaging(run):
+            if standing.incumbent is not None and not extras["policies"]:
+                extras["policies"], extras["_policies"] = tabulate(run, standing.incumbent.point)
+    with heeding(None):
+        solution = _solution(run, model, started, extras)
     if interrupted:
         raise Interrupted(solution)
     return solution
 
 
-def _salvage(run: Run, extras: dict[str, Any]) -> None:
-    """Make sure of some answer, from the replicates that finished or from two tiny ones."""
-    standing, runner = run.standing, run.runner
-    runner.clock.stop()
-    if standing.incumbent is None and run.pending and runner.finished:
-        points, level = run.pending[0]
-        run.counts["draws"] += sum(int(record["draws"]) for record in runner.finished)
-        batch = run.batch(points, split(runner.finished), level)
-        live = np.flatnonzero(np.isfinite(batch.mean))[:EVERY_OPTION]
-        standing.alternatives = [Entry(batch, int(k)) for k in live]
-    run.runner = Runner(Clock(_GRACE), None, None)
-    with suppress(OutOfTime):
-        if standing.incumbent is None:
-            points = dispersed(run.space, 64, run.stream.at("salvage").generator())
-            run.batch(points, split(run.jobs(replicate, [(_TINY, points, True, 1)] * 2, 0, "")), 0)
-        if standing.incumbent is not None and not standing.incumbent.batch.described:
-            arguments = [(_TINY, standing.incumbent.point[None], True, 1)] * 8
-            records = split(run.jobs(replicate, arguments, 0, ""))
-            standing.sketch = Entry(run.batch(standing.incumbent.point[None], records, 0), 0)
-        if standing.incumbent is not None and not extras["policies"]:
-            extras["policies"], extras["_policies"] = tabulate(run, standing.incumbent.point)
+def _solve(run: Run, model: Model, extras: dict[str, Any], curves: bool) -> None:
+    """Fill in the standing and then the extras, either of which may be cut short."""
+    with_rare_events(solve_opening, run)
+    check_saturation(run)
+    standing = run.standing
+    assert standing.incumbent is not None
+    if run.space.mixture:
+        compare_with_pure(run, model, run.space.mixture)
+    extras["indifference"] = indifference(run)
+    extras["policies"], extras["_policies"] = tabulate(run, standing.incumbent.point)
+    if curves:
+        extras["exceedance"] = exceedance(run)
 
 
 def _solution(run: Run, model: Model, started: float, extras: dict[str, Any]) -> Solution:

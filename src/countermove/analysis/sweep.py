@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.deadline import OutOfTime
 from ..model.errors import ModelError
 from ..model.views import Model
 from ..options import Options
@@ -18,6 +19,7 @@ from ..report.metadata import metadata
 from ..results.result import Interrupted, Solution, Sweep
 from ..simulate.runner import Runner
 from .solving import solve_model
+from .steps import Steps
 
 _HALVINGS = 7
 _JUMP = 0.1
@@ -41,13 +43,12 @@ def sweep_model(
     started, first = time.perf_counter(), model_at(low)
     solved: dict[float, Solution] = {}
     switches: list[dict[str, Any]] = []
-    draws = 0
+    draws: dict[float, int] = {}
+    steps = Steps(runner)
 
     def solve_at(value: float, share: float, own: Options) -> Solution:
-        nonlocal draws
-        with runner.share(share):
-            solution = solve_model(model_at(value), own, runner)
-        draws += solution.draws
+        solution = steps.take(value, share, lambda: solve_model(model_at(value), own, runner))
+        draws[value] = solution.draws
         return solution
 
     def differ(one: Solution, other: Solution) -> bool:
@@ -68,7 +69,11 @@ def sweep_model(
         if halvings and runner.clock.left() > 0 and options.commit == "pure":
             # At the switch itself the choices tie, which no effort can settle.
             middle = (left + right) / 2
-            between = solve_at(middle, 0.2, replace(options, _levels=2))
+            try:
+                between = solve_at(middle, 0.2, replace(options, _levels=2))
+            except OutOfTime:
+                locate(left, before, right, after, 0)
+                return
             third = differ(before, between) and differ(between, after)
             if between.status == "solved" and (
                 third or not between.tied or not between.standard_error
@@ -86,32 +91,53 @@ def sweep_model(
             "certainty_equivalent_interval",
             "response",
         )
-        advice += [
-            f"At {name} = {v:g}: {line}" for v, own in solved.items() for line in own.advice[:1]
-        ]
+        rising = sorted(solved.items())
+        advice += [f"At {name} = {v:g}: {line}" for v, own in rising for line in own.advice[:1]]
         return Sweep(
             status="undecided" if advice else "solved",
             variable=name,
             analysis=solved[low].analysis,
-            points=[
-                {"value": v, **{key: getattr(own, key) for key in keys}}
-                for v, own in solved.items()
-            ],
+            points=[{"value": v, **{key: getattr(own, key) for key in keys}} for v, own in rising],
             switches=switches,
             seed=options.seed or 0,
-            warnings=list(dict.fromkeys(line for own in solved.values() for line in own.warnings)),
+            warnings=list(dict.fromkeys(line for _, own in rising for line in own.warnings)),
             advice=advice,
-            draws=draws,
+            draws=sum(draws.values()),
             seconds=time.perf_counter() - started,
             model=metadata(first.game),
         )
 
+    values = [low, *(float(f"{value:.14g}") for value in np.linspace(low, high, points)[1:])]
+    values = list(dict.fromkeys(values[place] for place in _coarse_to_fine(points)))
     try:
-        for position, value in enumerate(np.linspace(low, high, points).tolist()):
-            value = low if position == 0 else float(f"{value:.14g}")
-            solved[value] = solve_at(value, 2 / (points - position + 2), options)
-        for (left, before), (right, after) in pairwise(solved.items()):
+        try:
+            for position, value in enumerate(values):
+                if solved and runner.clock.left() <= 0:
+                    break
+                solved[value] = solve_at(value, 2 / (points - position + 2), options)
+            for value in list(solved) if steps.resume() else ():
+                if not steps.finished(value) and runner.clock.left() > 0:
+                    again = solve_at(value, 0.0, options)
+                    solved[value] = again if steps.finished(value) else solved[value]
+        except OutOfTime:
+            if not solved:
+                raise
+        for (left, before), (right, after) in pairwise(sorted(solved.items())):
             locate(left, before, right, after, _HALVINGS)
     except KeyboardInterrupt:
         raise Interrupted(result(["The sweep was interrupted."]) if solved else None) from None
-    return result([])
+    short = (
+        f"The time limit of {options.time_limit:g} s ran out after {len(solved):,} of the "
+        f"{points:,} points. Raise --time-limit, or lower --points."
+    )
+    return result([short] if len(solved) < len(values) else [])
+
+
+def _coarse_to_fine(count: int) -> list[int]:
+    """Both ends, the middle, the quarters and so on, so that a sweep cut short spans its range."""
+    order, gaps = [0, count - 1], [(0, count - 1)]
+    for left, right in gaps:
+        if right - left > 1:
+            order.append(middle := (left + right) // 2)
+            gaps += [(left, middle), (middle, right)]
+    return order

@@ -136,6 +136,8 @@ def parser() -> argparse.ArgumentParser:
             _add_outputs(own).add_argument("--output", metavar="FILE.json", help="save the result")
             _add(own, "running", _RUNNING)
             _add(own, "the paper's settings (the defaults need no tuning)", _RESEARCH)
+        else:
+            _add(own, "running", [("time_limit", float, "seconds until it gives up; default: 300")])
 
     own = command("report", "render a saved result")
     own.add_argument("result", metavar="FILE.json")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sys
+import time
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +17,7 @@ from ..model.game import Game
 from ..report import text
 from ..report.words import plain
 from ..results.result import Interrupted, Result
+from ..simulate.limit import counting_from
 from . import outputs, screen
 from .arguments import OPTIONS, parser
 
@@ -23,8 +25,9 @@ SOLVED, BAD_INPUT, UNDECIDED, INTERRUPTED, BROKEN_PIPE = 0, 2, 3, 130, 141
 """Exit statuses. The last two are the shell's: 128 plus the number of SIGINT or SIGPIPE."""
 
 
-def main(words: Sequence[str]) -> int:
-    """Run one command line, and give its exit status."""
+def main(words: Sequence[str], started: float | None = None) -> int:
+    """Run one command line, and give its exit status. Its time limit runs from `started`."""
+    started = time.monotonic() if started is None else started
     try:
         top = parser()
         arguments, unknown = top.parse_known_args(words)
@@ -36,7 +39,8 @@ def main(words: Sequence[str]) -> int:
             return BAD_INPUT
         arguments.words = list(words)
         simple = {"example": _example, "convert": _convert, "check": _check, "report": _report}
-        return simple.get(arguments.command, _run)(arguments)
+        with counting_from(started):
+            return simple.get(arguments.command, _run)(arguments)
     except ModelError as error:
         for one in error.errors:
             screen.tell(f"error: {one}")
@@ -48,10 +52,10 @@ def main(words: Sequence[str]) -> int:
         return INTERRUPTED
 
 
-def run() -> None:
+def run(started: float | None = None) -> None:
     """Run the process's own command line, and exit."""
     screen.prepare()
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main(sys.argv[1:], started))
 
 
 def _adversary_nodes(arguments: Namespace) -> list[str]:
@@ -59,7 +63,8 @@ def _adversary_nodes(arguments: Namespace) -> list[str]:
 
 
 def _game(arguments: Namespace) -> Game:
-    game = formats.load(arguments.model, adversary=_adversary_nodes(arguments))
+    with api.time_limit(vars(arguments)).answering():
+        game = formats.load(arguments.model, adversary=_adversary_nodes(arguments))
     changes = {}
     for setting in arguments.set:
         name, equals, value = setting.partition("=")
@@ -95,8 +100,9 @@ def _convert(arguments: Namespace) -> int:
 def _check(arguments: Namespace) -> int:
     from ..analysis.checking import check_model
 
-    model, options = api.prepared(_game(arguments), _options(arguments))
-    _show(check_model(model, options), arguments)
+    with api.time_limit(vars(arguments)).answering():
+        checked = check_model(*api.prepared(_game(arguments), _options(arguments)))
+    _show(checked, arguments)
     return SOLVED
 
 
@@ -144,7 +150,8 @@ def _run(arguments: Namespace) -> int:
             screen.tell(f"Run this again to resume from {plain(arguments.checkpoint)}.")
         _show(data, arguments)
     else:
-        outputs.deliver(outputs.files(data, arguments), lambda: _show(data, arguments))
+        with api.time_limit(options).drawing():
+            outputs.deliver(outputs.files(data, arguments), lambda: _show(data, arguments))
     return status
 
 

@@ -2,9 +2,11 @@
 
 import gc
 import sys
+import time
 
 
 def run() -> None:
+    started = time.monotonic()
     # What is imported lives to the end, so searching it for garbage only slows the start and exit.
     gc.disable()
     try:
@@ -14,4 +16,4 @@ def run() -> None:
         sys.exit(130)
     gc.freeze()
     gc.enable()
-    main.run()
+    main.run(started)

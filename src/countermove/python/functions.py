@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ..model.deadline import poll
 from ..model.errors import Source
 from ..model.game import Code
 
@@ -37,6 +38,7 @@ class Function(Code):
         return RNG in self.leading or RNG in self.named
 
     def run(self, inputs: dict[str, Any], rng: object) -> Any:
+        poll()
         inputs[RNG] = rng
         if not self.named:
             return self.code(*[inputs[name] for name in self.leading])

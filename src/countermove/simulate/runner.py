@@ -52,15 +52,18 @@ class Runner:
         return [self._records[position] for position in sorted(self._records)]
 
     @contextmanager
-    def share(self, fraction: float) -> Iterator[None]:
-        """Give one step of a longer run only this share of the time that is left."""
-        whole = self.clock
-        self.clock = Clock(whole.left() * fraction)
+    def share(self, fraction: float, store: Store | None = None) -> Iterator[Clock]:
+        """Give one step of a longer run only this share of the time that is left.
+
+        Its jobs are kept in the `store`, unless the run has a checkpoint.
+        """
+        whole, kept = self.clock, self._store
+        self.clock, self._store = Clock(whole.left() * fraction), kept or store
         try:
-            yield
+            yield self.clock
         finally:
             self.clock.stop()
-            self.clock = whole
+            self.clock, self._store = whole, kept
 
     def watched(self, label: str) -> Clock:
         """A clock for work that is done here and not in a job, which shows as one under way."""

@@ -208,9 +208,24 @@ class Run:
     def batch(self, points: Array, records: Sequence[Record], level: int) -> Batch:
         """A batch, whose best point stands as the answer until there is a better founded one."""
         batch = Batch(points, records, level, np.zeros((2, len(points))))
-        if self.standing.incumbent is None and np.isfinite(batch.mean).any():
-            self.standing.incumbent = Entry(batch, int(batch.mean.argmax()))
+        if np.isfinite(batch.mean).any():
+            standing, best = self.standing, Entry(batch, int(batch.mean.argmax()))
+            standing.incumbent = standing.incumbent or best
+            # One replicate of a sample shows no error, so it has no floor to compare.
+            if (len(records) > 1 or not self.sizing.sampled) and (
+                standing.challenger is None or best.floor > standing.challenger.floor
+            ):
+                standing.challenger = best
         return batch
+
+    def unfinished_batch(self) -> Batch | None:
+        """What was done of a first batch that was cut short, if it is enough to show its error."""
+        if self.standing.incumbent is not None or not self.pending:
+            return None
+        (points, level), finished = self.pending[0], self.runner.finished
+        self.counts["draws"] += sum(int(record["draws"]) for record in finished)
+        records = split(finished)
+        return self.batch(points, records, level) if len(records) > self.sizing.sampled else None
 
     def require_allowed(self, batch: Batch) -> None:
         """Raise if no point has a value, and warn once of any that leaves him nothing allowed."""

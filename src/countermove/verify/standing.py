@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,9 @@ from ..diagram.rounding import ROUNDING
 from ..model.graph import Array
 from ..simulate import statistics
 from ..simulate.jobs import Record
+
+_ERRORS = 2
+"""Standard errors of each by which one of two points, valued apart, must lead to be the better."""
 
 
 @dataclass
@@ -92,6 +95,11 @@ class Entry:
     def error(self) -> float:
         return float(self.batch.error[self.place])
 
+    @property
+    def floor(self) -> float:
+        """A value that it very likely exceeds."""
+        return self.value - _ERRORS * self.error
+
 
 @dataclass(frozen=True)
 class Finalist:
@@ -144,3 +152,35 @@ class Standing:
     chains: Any = None
     sketch: Entry | None = None
     """A rough forecast for an incumbent that has none, when the run is cut short."""
+    challenger: Entry | None = None
+    """The surest best of all the batches so far, which a search has yet to name as its answer."""
+
+    def reconcile(self, worth: Callable[[Array], Array]) -> None:
+        """Make the best known choice the incumbent, for a run that stops part way through a step.
+
+        A winner is named before it meets its rivals, and a search values better points before it
+        names one. `worth` gives her certainty equivalents.
+        """
+        if (named := self.incumbent) is None:
+            return
+        best = named.batch.ranked()[0] if np.isfinite(named.batch.mean).any() else named
+        best = best if best.value > named.value else named
+        for entry in filter(None, [*self.alternatives, self.challenger]):
+            same = np.array_equal(entry.point, best.point)
+            if not same and entry.floor > best.value + _ERRORS * best.error:
+                best = entry
+        if self.runner_up is not None and self.runner_up.value > best.value:
+            best = self.runner_up
+        if best is named:
+            return
+        if self.runner_up is not None:
+            rivals = [named, self.runner_up]
+            rivals = [own for own in rivals if not np.array_equal(own.point, best.point)]
+            self.runner_up = max(rivals, key=lambda own: own.value, default=None)
+        self.incumbent, self.tied, self.flat_ends, self.interval = best, [], [], None
+        # A bound on what any choice is worth still holds. What was known of the old winner is void.
+        bounded = self.exhausted and best.value < named.value + self.gap
+        self.gap = named.value + self.gap - best.value if bounded else 0.0
+        now, most = worth(np.array([best.value, best.value + self.gap]))
+        self.loss, self.exhausted = float(most - now) if bounded else None, bounded
+        self.regret = None
