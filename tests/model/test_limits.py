@@ -17,6 +17,7 @@ def test_a_long_chain_of_variables_compiles_and_pickles():
 
 def test_long_formulas_need_no_deep_recursion():
     assert evaluate(formula(" + ".join(["x"] * 500)), x=2) == 1000
+    assert evaluate(formula("+".join("x" * 25_000)), x=2) == 50_000
     cases = "".join(f"{i * i} if x == {i} else " for i in range(200))
     assert evaluate(formula(cases + "0"), x=150) == 22500
     assert evaluate(formula("abs(" * 60 + "x" + ")" * 60), x=-2) == 2
@@ -31,7 +32,6 @@ def test_a_large_table_is_one_constant():
     ("text", "cause"),
     [
         ("1 + " * 20_000 + "1", "characters"),
-        ("1+" * 20_000 + "1", "too many terms"),
         ("(" * 500 + "1" + ")" * 500, "nested"),
         ("-" * 20_000 + "1", "split it"),
         ("x ** " * 100 + "1", "nested"),

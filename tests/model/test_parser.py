@@ -93,7 +93,7 @@ def test_an_accent_may_be_joined_or_apart():
         ("1 if x", "x if condition else y"),
         ("if x then 1 else 2", "x if condition else y"),
         ("x ? 1 : 2", "x if condition else y"),
-        ("d in ['low']", "x == 'a' or"),
+        ("d is 'low'", "x == 'a'"),
         ("x.real", "no meaning"),
         ("€5", "neither a name nor a number"),
         ("__import__('os')", "no function"),

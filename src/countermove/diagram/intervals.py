@@ -18,7 +18,7 @@ Interval = tuple[Array, Array]
 """The least and the greatest value, each laid out as the node's own value would be."""
 
 _RISING = frozenset(
-    {"add", "exp", "floor", "ceil", "minimum", "maximum", "clip", "seen"}
+    {"add", "exp", "normal_cdf", "floor", "ceil", "minimum", "maximum", "clip", "seen"}
     | {"sum", "min", "max", "stack", "expand", "take"}
 )
 """Operations that never fall when an argument rises."""

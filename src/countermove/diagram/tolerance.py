@@ -22,7 +22,7 @@ smooth top can be placed only to about the root of rounding error."""
 
 _LOGIC = frozenset({"and", "or", "not", "min", "max", "minimum", "maximum", "prod", "mul", "stack"})
 _ARRANGING = frozenset({"sum", "index", "expand", "take"})
-_SMOOTH = frozenset({"mul", "div", "pow", "exp", "log", "sqrt", "sin", "cos", "tan"})
+_SMOOTH = frozenset({"mul", "div", "pow", "exp", "log", "sqrt", "sin", "cos", "tan", "normal_cdf"})
 
 
 def tolerant(condition: Node, errors: Mapping[Node, Node], comparisons: Collection[str]) -> Node:

@@ -243,6 +243,7 @@ DERIVATIVES: dict[str, Derivative] = {
     "sin": Derivative(_entrywise(lambda g, z, a: g * np.cos(a))),
     "cos": Derivative(_entrywise(lambda g, z, a: -g * np.sin(a))),
     "tan": Derivative(_entrywise(lambda g, z, a: g * (1 + z * z))),
+    "normal_cdf": Derivative(_entrywise(lambda g, z, a: g * np.exp(-a * a / 2) / math.tau**0.5)),
     "abs": Derivative(_entrywise(lambda g, z, a: g * np.sign(a)), kinked=True),
     "minimum": Derivative(
         _entrywise(lambda g, z, a, b: g * (a <= b), lambda g, z, a, b: g * (a > b)), kinked=True

@@ -50,7 +50,7 @@ class Builder:
         self._influences: dict[Node, int] = {}
         self._faults: dict[Node, tuple[Array, str]] = {}
         self._lookups: dict[tuple[Key, ...], Lookup] = {}
-        self._operations = 0
+        self.operations = 0
         self._entries = 0
 
     def error(self, cause: str) -> ModelError:
@@ -83,8 +83,14 @@ class Builder:
         if depth > MAX_TABLE_DEPTH:
             raise self.error(f"a table is nested more than {MAX_TABLE_DEPTH} levels deep")
 
-    def _keep(self, array: Array) -> None:
-        self._entries += array.size
+    def count_operations(self, count: int, foreseen: int = 0) -> None:
+        """Counts work against the limit. With what is `foreseen`, a refusal need not wait."""
+        self.operations += count
+        if self.operations + foreseen > MAX_OPERATIONS:
+            raise self.error(f"the model needs more than {MAX_OPERATIONS:,} operations")
+
+    def count_entries(self, count: int) -> None:
+        self._entries += count
         if self._entries > MAX_TOTAL_ENTRIES:
             raise self.error(f"the model's tables have over {MAX_TOTAL_ENTRIES:,} entries")
 
@@ -93,7 +99,7 @@ class Builder:
         content = array.tobytes()
         if array.ndim:
             self.check_shape(array.shape)
-            self._keep(array)
+            self.count_entries(array.size)
             content = blake2b(content).digest()
         key = (content, array.shape, self.source, cancelled is None)
         node = self._nodes.get(key)
@@ -108,9 +114,7 @@ class Builder:
         self, op: str, args: tuple[Node, ...], shape: Shape, data: Any = None, influence: int = 0
     ) -> Node:
         """The node for an operation, or a constant if its value is already known."""
-        self._operations += 1 + len(args) // 8
-        if self._operations > MAX_OPERATIONS:
-            raise self.error(f"the model needs more than {MAX_OPERATIONS:,} operations")
+        self.count_operations(1 + len(args) // 8)
         if shape:
             self.check_shape(shape)
         node = Node(op, args, shape, data, self.source)
@@ -124,7 +128,7 @@ class Builder:
             fault = result, inherited or explain(node, values, self.labels)
             if not self.conditional:
                 raise self.error(fault[1])
-            self._keep(result)
+            self.count_entries(result.size)
         # The source is part of a node's identity, so that a fault blames the right variable.
         node = self._nodes.setdefault((op, args, shape, data, self.source), node)
         if fault:

@@ -10,7 +10,6 @@ from .errors import ModelError, Source, suggestion
 from .faults import listing, show
 from .game import Decision, Game, Key
 from .limits import MAX_DECISION_SIZE, MAX_DECISIONS, MAX_NUMBER
-from .parser import FUNCTIONS
 from .tokens import RESERVED, canonical, is_name
 
 LAYERS = ("believes", "perturb", "uncertain")
@@ -84,8 +83,6 @@ def _check_names(game: Game) -> None:
         source = game.place("functions", name)
         for word in (name, *function.parameters):
             _check_name(word, source)
-        if name in FUNCTIONS:
-            raise ModelError(f"'{name}' is a built-in function; choose another name", source)
         if repeated := _repeated(map(canonical, function.parameters)):
             raise ModelError(f"in '{name}': the parameter {repeated} is repeated", source)
 

@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import pi
 
 import numpy as np
 
-from . import functions
+from . import functions, matrices
 from .builder import Builder
 from .code import Compilable
+from .deadline import poll
 from .distributions import distribution
-from .errors import ModelError, Source
+from .errors import ModelError, Source, suggestion
+from .expansion import Macro, extent, macros
 from .faults import absent
 from .fit import check_options, never_equal, never_found
-from .game import Code, Definition, Formula, Table
+from .game import Code, Definition, Formula, Game, Key, Table
 from .graph import Array, Layer
 from .limits import MAX_NUMBER
 from .operations import locate
-from .parser import DISTRIBUTIONS, Expression, Term, parse
-from .tables import aligned, check_level, each, indexed, selected, table
+from .parser import DISTRIBUTIONS, parse
+from .tables import aligned, check_level, each, indexed, rows_of, selected, table
+from .terms import Expression, Term
 from .tokens import canonical
-from .values import Kind, Level, Regular, Uneven, Value, numeric
+from .values import Kind, Level, Regular, Uneven, Value, describe, kind_of, numeric, with_amounts
+
+_IN_A_CALL = ", which it calls)"
 
 
 def located(definition: Definition, owner: Source) -> Source:
@@ -33,21 +39,41 @@ def located(definition: Definition, owner: Source) -> Source:
     return owner
 
 
+@dataclass(frozen=True)
+class _Place:
+    """Where a term is compiled: in a definition, or in one call or pass that it expands to.
+
+    `key` is unique to that, and starts the keys of its draws. `owner` is the same wherever the
+    term is the same as written. `given` has the parameters and the variables of comprehensions.
+    """
+
+    key: str = ""
+    owner: str = ""
+    given: Mapping[str, Value] = field(default_factory=dict)
+    expanded: bool = False
+
+
 class Compiler:
     """Compiles the definitions of one game."""
 
-    def __init__(self, builder: Builder) -> None:
+    def __init__(self, builder: Builder, game: Game) -> None:
         self.builder = builder
         self._parsed: dict[str, Expression] = {}
         self._doubts: dict[Hashable, ModelError | None] = {}
         self._names: Mapping[str, Value] = {}
         self._layer: Layer = "variables"
-        self._key = ""
+        self._place = _Place()
+        self._looping: dict[Kind, Kind] = {}
+        self._functions = frozenset(map(canonical, game.functions))
+        places = {
+            name: replace(game.place("functions", name), name=name) for name in game.functions
+        }
+        self.macros = macros(game.functions, places, self.formulas)
 
     def parse(self, formula: Formula, source: Source) -> Expression:
         if formula.text not in self._parsed:
             try:
-                self._parsed[formula.text] = parse(formula.text)
+                self._parsed[formula.text] = parse(formula.text, functions=self._functions)
             except ModelError as error:
                 self.builder.source = source
                 raise self.builder.error(error.cause) from None
@@ -76,10 +102,26 @@ class Compiler:
         names: Mapping[str, Value],
         layer: Layer,
         key: str,
+        given: Mapping[str, Value],
     ) -> Value:
-        """`key` is unique to the definition, and starts the keys of its draws."""
-        self._names, self._layer = names, layer
+        """`key` is unique to the definition, and starts the keys of its draws. Its functions see
+        the `names`, but not what is `given` to it alone."""
+        self._names, self._layer, self._place = names, layer, _Place(given=given)
         return self._definition(definition, source, key)
+
+    @contextmanager
+    def _within(self, place: _Place) -> Iterator[None]:
+        before = self._place, self.builder.source
+        self._place = place
+        try:
+            yield
+        finally:
+            self._place, self.builder.source = before
+
+    def _named(self, name: str) -> Value:
+        # Unknown names were refused before, so a missing one can only be `pi`.
+        found = self._place.given.get(name) or self._names.get(name)
+        return found or Regular(self.builder.constant(pi))
 
     def raise_doubts(self) -> None:
         """Refuses a label that fits nowhere. One view or one row that has it is enough."""
@@ -89,18 +131,21 @@ class Compiler:
 
     def _doubt(self, term: Term, cause: str | None) -> None:
         if cause is None:
-            self._doubts[self._key, term] = None
+            self._doubts[self._place.owner, term] = None
         else:
-            self._doubts.setdefault((self._key, term), self.builder.error(cause))
+            self._doubts.setdefault((self._place.owner, term), self.builder.error(cause))
 
     def _definition(self, definition: Definition, owner: Source, key: str) -> Value:
         builder = self.builder
         source = builder.source = located(definition, owner)
         if isinstance(definition, Formula):
-            self._key = key
-            return self._term(self.parse(definition, source).term)
+            expression, place = self.parse(definition, source), self._place
+            self._place = replace(place, key=key, owner=place.owner if place.expanded else key)
+            if self.macros and not place.expanded:
+                builder.count_operations(0, extent([expression], self.macros, source)[0])
+            return self._term(expression.term)
         if isinstance(definition, Code):
-            parents = {name: self._names[canonical(name)] for name in definition.parents}
+            parents = {name: self._named(canonical(name)) for name in definition.parents}
             assert isinstance(definition, Compilable)
             return definition.compiled(builder, parents, key, self._layer)
         if not isinstance(definition, Table):
@@ -129,15 +174,15 @@ class Compiler:
 
     def _term(self, term: Term) -> Value:
         builder, parts = self.builder, term.parts
+        if self._place.expanded:
+            builder.count_operations(1)
         match term.form:
             case "literal":
-                node = builder.constant(builder.labels.encode(term.value))
-                if isinstance(term.value, str):
-                    return Regular(node, (), Kind((term.value,), number=False))
-                return Regular(node)
+                return self._literal(term.value)
             case "name":
-                # Unknown names were refused before, so a missing one can only be `pi`.
-                return self._names.get(term.value) or Regular(builder.constant(pi))
+                return self._named(term.value)
+            case "comprehension":
+                return self._comprehension(term)
             case "unary":
                 return functions.arithmetic(builder, term.value, self._term(parts[0]))
             case "arithmetic":
@@ -156,6 +201,71 @@ class Compiler:
             case "table":
                 return table(builder, term.value, [self._term(part) for part in parts])
         return self._call(term)
+
+    def _literal(self, value: Key) -> Regular:
+        node = self.builder.constant(self.builder.labels.encode(value))
+        return Regular(node, (), Kind((value,), False)) if isinstance(value, str) else Regular(node)
+
+    def _comprehension(self, term: Term) -> Value:
+        """A mapping gives its keys, which the result keeps, and a list gives its entries."""
+        builder, place = self.builder, self._place
+        (name, braces), (source, entry, *condition) = term.value, term.parts
+        keys, items = self._items(self._term(source), braces)
+        rows: dict[int, Value] = {}
+        cheapest: list[int] = []
+        for position, item in enumerate(items):
+            poll()
+            before, given = builder.operations, {**place.given, name: item}
+            with self._within(_Place(f"{place.key}@{position}", place.owner, given, True)):
+                if not condition or self._filter(condition[0]):
+                    rows[position] = self._term(entry)
+            cheapest = [min([*cheapest, builder.operations - before])]
+            if position:
+                builder.count_operations(0, cheapest[0] * (len(items) - position - 1))
+        if not rows:
+            raise builder.error(
+                "no entry passes the 'if', and a table cannot be empty. "
+                "Write [x if condition else 0 for k in table]"
+            )
+        level = None if keys is None else tuple(keys[position] for position in rows)
+        return table(builder, level, list(rows.values()))
+
+    def _items(self, whole: Value, braces: bool) -> tuple[Level, list[Value]]:
+        """The keys of a comprehension's result, and the values of its variable."""
+        builder = self.builder
+        if isinstance(whole, Uneven) and whole.selector is not None:
+            raise builder.error("'for' needs a table whose length and keys do not vary in play")
+        if isinstance(whole, Regular) and not whole.keys:
+            raise builder.error(
+                "'for' needs a list or a mapping, not a single value; arange(n) counts to n"
+            )
+        keys = whole.level if isinstance(whole, Uneven) else whole.keys[0]
+        length = len(whole.rows) if isinstance(whole, Uneven) else whole.node.shape[0]
+        builder.count_operations(0, length * (1 if keys else 2))
+        if keys is None and braces:
+            listed = isinstance(whole, Regular) and len(whole.keys) == 1
+            codes = builder.fixed_value(whole.node) if isinstance(whole, Regular) else None
+            if codes is None or not listed:
+                raise builder.error(f"keys are constant numbers or labels, not {describe(whole)}")
+            found = map(builder.labels.decode, codes.tolist())
+            keys = tuple(key if isinstance(key, str) else float(key) for key in found)
+        if keys is None:
+            return None, rows_of(builder, whole)
+        items = [replace(self._literal(key), kind=kind_of([key])) for key in keys]
+        self._looping |= dict.fromkeys((item.kind for item in items), kind_of(keys))
+        return keys, list(items)
+
+    def _filter(self, condition: Term) -> bool:
+        value = self._term(condition)
+        fixed = None
+        if isinstance(value, Regular) and not value.keys:
+            fixed = self.builder.fixed_value(numeric(self.builder, value).node)
+        if fixed is None:
+            raise self.builder.error(
+                "the 'if' after a 'for' must be one constant, since it sets the table's length. "
+                "Write [x if condition else 0 for k in table]"
+            )
+        return bool(fixed)
 
     def _truth(self, value: Value) -> bool | None:
         """Whether a condition holds, if it is one constant."""
@@ -183,19 +293,55 @@ class Compiler:
             operands.append(self._term(part))
             if op in ("eq", "ne"):
                 return each(self.builder, partial(self._equality, part, op), operands[-2:])
+            if op in ("in", "not in"):
+                whole = operands[-1]
+                found = each(self.builder, partial(self._membership, part, whole), operands[-2:-1])
+                return found if op == "in" else functions.arithmetic(self.builder, "not", found)
             return functions.arithmetic(self.builder, op, *operands[-2:])
 
         links = zip(term.value, term.parts[1:], strict=True)
         return self._logic("and", [partial(link, op, part) for op, part in links])
 
     def _equality(self, term: Term, op: str, a: Regular, b: Regular) -> Value:
-        if a.node.op == "constant":
+        if not self._varies(a):
             a, b = b, a
-        # A constant label is a setting, which another run may change to the one compared with.
-        if (a.kind.labels or b.kind.labels) and a.node.op != "constant":
-            self._doubt(term, never_equal(a.kind, b.kind))
+        if bool(a.kind.labels) != bool(b.kind.labels):
+            a, b = with_amounts(self.builder, a), with_amounts(self.builder, b)
+        self._check_equal(term, a, b.kind)
         nodes, keys = aligned(self.builder, [a, b])
         return Regular(self.builder.entrywise(op, *nodes), keys)
+
+    def _varies(self, value: Regular) -> bool:
+        """A constant label is a setting, which another run may change to the one compared with."""
+        return value.node.op != "constant" or value.kind in self._looping
+
+    def _check_equal(self, term: Term, value: Regular, other: Kind) -> None:
+        # The variable of a comprehension is judged by all the keys that it runs over.
+        own, other = (self._looping.get(kind, kind) for kind in (value.kind, other))
+        cleared = self._doubts.get((self._place.owner, term), True) is None
+        if (own.labels or other.labels) and self._varies(value) and not cleared:
+            self._doubt(term, never_equal(own, other))
+
+    def _membership(self, term: Term, whole: Value, value: Regular) -> Value:
+        """Whether a value is a key of a mapping, or an entry of a list."""
+        builder = self.builder
+        if isinstance(whole, Uneven) and whole.selector is not None:
+            with builder.branch():
+                rows = [self._membership(term, row, value) for row in whole.rows]
+            return selected(builder, whole.level, rows, whole.selector)
+        keys = whole.level if isinstance(whole, Uneven) else whole.keys[0] if whole.keys else None
+        if keys is not None:
+            codes = builder.constant([builder.labels.encode(key) for key in keys])
+            whole = Regular(codes, (None,), kind_of(keys))
+        if not isinstance(whole, Regular) or len(whole.keys) != 1:
+            raise builder.error(f"'in' needs a list such as ['a', 'b'], not {describe(whole)}")
+        if bool(value.kind.labels) != bool(whole.kind.labels):
+            value, whole = with_amounts(builder, value), with_amounts(builder, whole)
+        self._check_equal(term, value, whole.kind)
+        for part in term.parts if (term.form, term.value) == ("table", None) else ():
+            if part.form == "literal" and isinstance(part.value, str):
+                self._check_equal(part, value, kind_of([part.value]))
+        return Regular(matrices.among(builder, value.node, whole.node), value.keys)
 
     def _conditional(self, parts: Sequence[Term]) -> Value:
         open_cases: list[tuple[Value, Value]] = []
@@ -270,6 +416,11 @@ class Compiler:
         keywords = dict(zip(words, values[len(args) :], strict=True))
         if len(keywords) < len(words):
             raise builder.error(f"a keyword of {name} is repeated")
+        key = f"{self._place.key}#{ordinal}"
+        if name in self.macros:
+            return self._expanded(
+                name, _bound(builder, name, self.macros[name], args, keywords), key
+            )
         if name not in DISTRIBUTIONS:
             if words:
                 raise builder.error(
@@ -277,5 +428,31 @@ class Compiler:
                 )
             return functions.call(builder, name, args)
         size = functions.vector_size(builder, keywords.pop("size")) if "size" in keywords else None
-        key = f"{self._key}#{ordinal}"
         return distribution(builder, name, args, keywords, size, key, self._layer)
+
+    def _expanded(self, name: str, arguments: Mapping[str, Value], key: str) -> Value:
+        """A function's body, compiled for one call. A fault in it bears the caller's name."""
+        poll()
+        macro, caller = self.macros[name], self.builder.source
+        try:
+            with self._within(_Place(key, f"functions.{name}", arguments, True)):
+                return self._definition(macro.body, caller, key)
+        except ModelError as error:
+            if error.cause.endswith(_IN_A_CALL):
+                raise
+            raise ModelError(f"{error.cause} (in '{name}'{_IN_A_CALL}", error.source) from None
+
+
+def _bound(
+    builder: Builder, name: str, macro: Macro, args: Sequence[Value], keywords: Mapping[str, Value]
+) -> dict[str, Value]:
+    """The value of each of a function's parameters in one call."""
+    parameters = macro.parameters
+    form = f"{name}({', '.join(parameters)})"
+    for keyword in keywords:
+        if keyword not in parameters:
+            hint = suggestion(keyword, parameters) or " A comparison is written ==."
+            raise builder.error(f"there is no parameter '{keyword}' in {form}.{hint}")
+    if len(args) > len(parameters) or set(keywords) != set(parameters[len(args) :]):
+        raise builder.error(f"write {form}, with one value for each parameter")
+    return {**dict(zip(parameters, args, strict=False)), **keywords}

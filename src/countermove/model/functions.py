@@ -7,15 +7,18 @@ from math import ceil, isfinite
 
 import numpy as np
 
+from . import curves, matrices
 from .builder import Builder
 from .limits import MAX_ENTRIES
-from .parser import MATHEMATICS
+from .parser import CURVES, MATHEMATICS, TABLE_FUNCTIONS
 from .tables import aligned, alike, each, selected
 from .values import NUMBER, Regular, Value, either, is_scalar, numeric
 
 
 def arithmetic(builder: Builder, op: str, *operands: Value) -> Value:
-    """An entrywise operation on numbers."""
+    """An operation on numbers, which is entrywise unless it is `@`."""
+    if op == "matmul":
+        return matrices.product(builder, *operands)
 
     def compute(*values: Regular) -> Value:
         nodes, keys = aligned(builder, [numeric(builder, value) for value in values])
@@ -80,6 +83,10 @@ def call(builder: Builder, name: str, args: Sequence[Value]) -> Value:
             raise builder.error("write clip(value, low, high)")
         raised = arithmetic(builder, "maximum", args[0], args[1])
         return arithmetic(builder, "minimum", raised, args[2])
+    if name in CURVES:
+        return curves.call(builder, name, args)
+    if name in TABLE_FUNCTIONS:
+        return matrices.call(builder, name, args)
     if name == "arange":
         return _arange(builder, args)
     if len(args) != 1:

@@ -11,13 +11,18 @@ from .builder import CHANCE, Builder
 from .checks import place
 from .compiler import Compiler, located
 from .errors import ModelError, Source, suggestion
+from .expansion import called_names, extent
+from .faults import show
 from .game import Code, Definition, Game, Table
 from .graph import Layer
 from .tables import alike, flattened, reordered
-from .tokens import canonical
+from .terms import Expression
+from .tokens import abbreviated, canonical
 from .values import NUMBER, Regular, Value, describe, either, kind_of
 
 _LONGEST_CYCLE_SHOWN = 12
+_LEAST_AMOUNT = 10
+"""Beside a name `k`, `2k` may be a product as in algebra, but `400k` is surely an amount."""
 
 
 class Scope(NamedTuple):
@@ -62,7 +67,7 @@ class Resolver:
     def __init__(self, game: Game, builder: Builder) -> None:
         self.game = game
         self.builder = builder
-        self.compiler = Compiler(builder)
+        self.compiler = Compiler(builder, game)
         builder.ruled_out = game.ruled_out
         self.decisions = builder.decisions = {d.name: d for d in game.decisions}
         self.bits = {name: CHANCE << position for position, name in enumerate(self.decisions, 1)}
@@ -72,6 +77,8 @@ class Resolver:
         self._compiled: dict[Hashable, Value] = {}
         self._influences: dict[Value, int] = {}
         self.choices = {name: self._choice(name) for name in self.decisions}
+        for macro in self.compiler.macros.values():
+            self._uses(macro.body, macro.source, macro.parameters)
         him = game.agents[-1]
         self.layers: dict[Layer, dict[str, Entry]] = {
             "variables": self._entries("variables", game.variables, "variables"),
@@ -115,7 +122,14 @@ class Resolver:
         given: Collection[str] = (),
     ) -> Entry:
         """A definition whose names are all known. Those in `given` are the caller's to supply."""
+        uses = self._uses(definition, source, given)
+        return Entry(definition, located(definition, source), layer, key, uses)
+
+    def _uses(
+        self, definition: Definition, source: Source, given: Collection[str]
+    ) -> tuple[str, ...]:
         uses: dict[str, None] = {}
+        macros = self.compiler.macros
         for expression, where in self.compiler.formulas(definition, source):
             if isinstance(expression, Code):
                 uses |= dict.fromkeys(self._parents(expression, where, given))
@@ -131,7 +145,24 @@ class Resolver:
                     raise self.builder.error(
                         f"unknown name '{name}'.{self._hint(name, bare, given)}"
                     )
-        return Entry(definition, located(definition, source), layer, key, tuple(uses))
+            if macros:
+                extent([expression], macros, where)
+                called = called_names([expression], macros)
+                uses |= dict.fromkeys(self._declared[n] for n in called if n in self._declared)
+            self._warn(expression, where, given)
+        return tuple(uses)
+
+    def _warn(self, expression: Expression, source: Source, given: Collection[str]) -> None:
+        """Tells of what may be read otherwise than was meant, as `2k` where `k` is a name."""
+        warnings = list(expression.warnings)
+        for text in expression.numbers:
+            name, factor = text[-1], text[:-1]
+            known = name in self._declared or name in given or name in expression.bound
+            if name in "kM" and known and float(factor) < _LEAST_AMOUNT:
+                amount = show(abbreviated(text) or 0)
+                warnings.append(f"{text} is read as {amount}. Write that, or {factor} * {name}")
+        place = f" ({source})" if str(source) else ""
+        self.builder.warnings += [f"In '{source.name}'{place}, {text}." for text in warnings]
 
     def _parents(self, code: Code, source: Source, given: Collection[str]) -> list[str]:
         names = [canonical(name) for name in code.parents if name not in given]
@@ -148,6 +179,8 @@ class Resolver:
         quoting = f" A label needs quotes: '{name}', or \"'{name}'\" if it is the whole formula."
         if name.lower() in ("true", "false"):
             return f" Write {name.capitalize()}."
+        if macro := self.compiler.macros.get(name):
+            return f" It is a function: write {name}({', '.join(macro.parameters)})."
         if name == "payoff":
             return " Only a 'utility' can use the payoff."
         if name == "e":
@@ -235,9 +268,9 @@ class Resolver:
     def _compile(self, entry: Entry, values: list[Value], given: Mapping[str, Value]) -> Value:
         key = (entry, *values)
         if key not in self._compiled:
-            names = {**dict(zip(map(canonical, entry.uses), values, strict=True)), **given}
+            names = dict(zip(map(canonical, entry.uses), values, strict=True))
             self._compiled[key] = self.compiler.compile(
-                entry.definition, entry.source, names, entry.layer, entry.key
+                entry.definition, entry.source, names, entry.layer, entry.key, given
             )
         self.builder.source = entry.source
         return self._compiled[key]

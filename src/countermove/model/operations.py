@@ -87,6 +87,12 @@ def _power(base: Array, exponent: Array) -> Array:
     return _spread(result, exponent) if exponent.all() else _spread(result, base, exponent)
 
 
+def _normal_cdf(score: Array) -> Array:
+    from scipy.special import ndtr
+
+    return np.asarray(ndtr(score, dtype=float))
+
+
 def _and(a: Array, b: Array) -> Array:
     if a.dtype.kind == b.dtype.kind == "b":
         return a & b
@@ -121,6 +127,7 @@ _PLAIN: dict[str, Callable[..., Array]] = {
     "sin": _arithmetic(np.sin),
     "cos": _arithmetic(np.cos),
     "tan": _arithmetic(np.tan),
+    "normal_cdf": _normal_cdf,
     "minimum": np.minimum,
     "maximum": np.maximum,
     "lt": _comparison(np.less),

@@ -35,6 +35,12 @@ _HABITS = {
 }
 _POWERS = {"\u00b2": "2", "\u00b3": "3"}
 _SYNONYMS = {"ln": "log", "average": "mean", "product": "prod", "ceiling": "ceil"}
+_AMOUNTS = {
+    **dict.fromkeys(("K", "thousand"), "k"),
+    **dict.fromkeys(("MM", "mn", "million"), "M"),
+    **dict.fromkeys(("bn", "billion"), "e9"),
+    "percent": "%",
+}
 _SINGLE, _DOUBLE = "\u2018\u2019", "\u201c\u201d\u201e"
 # `\w` misses the combining marks of many scripts, so a name is whatever is nothing else.
 _LETTER = rf"[^\s\x00-@\[-^`{{-\x7f{''.join(_TYPOGRAPHY)}{_SINGLE}{_DOUBLE}\u00b2\u00b3]"
@@ -105,7 +111,7 @@ def tokenize(text: str) -> list[Token]:
             if depth > MAX_NESTING:
                 raise too_deep()
         tokens.append(Token(kind, word, bool(match["space"])))
-    return _with_suffixes(tokens)
+    return _with_keywords(_with_suffixes(tokens))
 
 
 def _with_suffixes(tokens: list[Token]) -> list[Token]:
@@ -118,6 +124,19 @@ def _with_suffixes(tokens: list[Token]) -> list[Token]:
             if fits and abbreviated(joined) is not None:
                 result[-1] = result[-1]._replace(text=joined)
                 continue
+        result.append(token)
+    return result
+
+
+def _with_keywords(tokens: list[Token]) -> list[Token]:
+    """`for`, `in` and `not in` as signs where they follow a value. Elsewhere they are names."""
+    result: list[Token] = []
+    for token in tokens:
+        before, earlier = (*result[:-3:-1], _EDGE, _EDGE)[:2]
+        if token.kind == "name" and token.text in ("for", "in") and before.ends_value:
+            token = token._replace(kind="sign")
+        elif token.text == "in" and before.text == "not" and earlier.ends_value:
+            token = result.pop()._replace(text="not in")
         result.append(token)
     return result
 
@@ -152,6 +171,9 @@ def corrected(tokens: list[Token], functions: Container[str]) -> list[Token]:
         if space_next:
             token, space_next = token._replace(spaced=True), False
         text = token.text
+        if before.kind == "number" and (suffix := _suffix(before, token, after)):
+            result[-1] = before._replace(text=before.text + suffix)
+            continue
         if token.kind == "name":
             token = _corrected_name(token, before, after, functions)
         elif text in _HABITS:
@@ -168,25 +190,35 @@ def corrected(tokens: list[Token], functions: Container[str]) -> list[Token]:
             calls.append(text == "(" and before.text in functions)
         elif text in CLOSING and calls:
             calls.pop()
-        multiplies = token.text == "(" or (token.kind == "name" and token.text not in ("in", "is"))
+        multiplies = token.text == "(" or (token.kind == "name" and token.text != "is")
         if multiplies and (before.kind == "number" or before.text == ")"):
             result.append(Token("sign", "*"))
             token = token._replace(spaced=True)
         result.append(token)
     for start in reversed(range(len(result) - 1)):
-        if result[start + 1].text == "(" and result[start].text.lower() in ("if", "and", "or"):
+        word = result[start].text
+        opens = result[start + 1].text == "(" and word not in functions
+        if opens and word.lower() in ("if", "and", "or"):
             _rewrite_call(result, start)
     return result
 
 
+def _suffix(number: Token, word: Token, after: Token) -> str | None:
+    """The ending that a word such as `K` or `million` was meant to give to a number."""
+    plain = abbreviated(number.text + "k") is not None and after.text not in OPENING
+    return _AMOUNTS.get(word.text) if plain and word.kind == "name" else None
+
+
 def _corrected_name(token: Token, before: Token, after: Token, functions: Container[str]) -> Token:
     lower = token.text.lower()
+    if after.text == "(" and token.text in functions:
+        return token
     if after.text == "(" and _SYNONYMS.get(lower, lower) in functions:
         return token._replace(text=_SYNONYMS.get(lower, lower))
     is_operator = before.ends_value or (
         lower == "not" and (after.starts_value or after.text == "(")
     )
-    if lower in RESERVED and is_operator:
+    if (lower in RESERVED and is_operator) or (lower in ("for", "in") and before.ends_value):
         return Token("sign", lower, token.spaced)
     return token
 

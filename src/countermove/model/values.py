@@ -11,6 +11,7 @@ from .faults import listing
 from .game import Decision, Key
 from .graph import Node
 from .limits import MAX_NUMBER
+from .tokens import abbreviated
 
 Level = tuple[Key, ...] | None
 """The keys of one level of a table; None for a list."""
@@ -73,9 +74,23 @@ def either(kinds: Iterable[Kind]) -> Kind:
     return Kind(labels, any(kind.number for kind in distinct)) if labels else NUMBER
 
 
+def with_amounts(builder: Builder, value: Regular) -> Regular:
+    """The value with a number for each label that spells one, as the option `100k` does."""
+    node, others = value.node, []
+    for label in value.kind.labels:
+        if (amount := abbreviated(label)) is None or abs(amount) > MAX_NUMBER:
+            others.append(label)
+        else:
+            matches = builder.entrywise("eq", value.node, builder.labels.encode(label))
+            node = builder.entrywise("where", matches, amount, node)
+    if len(others) == len(value.kind.labels):
+        return value
+    return Regular(node, value.keys, Kind(tuple(others)))
+
+
 def numeric(builder: Builder, value: Regular) -> Regular:
     """The value as a number. One that is only sometimes a label is checked at run time."""
-    if not value.kind.labels:
+    if not value.kind.labels or not (value := with_amounts(builder, value)).kind.labels:
         return value
     if not value.kind.number:
         name = f"'{value.kind.decision.name}'" if value.kind.decision else "this"

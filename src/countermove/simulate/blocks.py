@@ -48,7 +48,7 @@ def effort(node: Node) -> int:
         return int(node.data.effort)
     if node.op == "dot":
         return 2 + max(math.prod(arg.shape) for arg in node.args) // 8
-    return math.prod(node.shape) * {"pow": 12, "exp": 5, "log": 5}.get(node.op, 1)
+    return math.prod(node.shape) * {"pow": 12, "normal_cdf": 12, "exp": 5, "log": 5}.get(node.op, 1)
 
 
 def windows(

@@ -16,7 +16,9 @@ MOST_ENTRIES = 24
 SMOOTH, KINKED, ROUGH = range(3)
 
 _LINEAR = frozenset({"add", "sub", "neg", "sum", "stack", "expand", "take", "seen"})
-_CURVED = frozenset({"pow", "exp", "log", "sqrt", "sin", "cos", "tan", "prod", "div", "mul", "dot"})
+_CURVED = frozenset(
+    {"pow", "exp", "log", "sqrt", "sin", "cos", "tan", "normal_cdf"} | {"prod", "div", "mul", "dot"}
+)
 _GUARDS = frozenset({"require", "clip"})
 """These pass on their first argument wherever the model is free of faults."""
 _KINKS = frozenset({"abs", "minimum", "maximum", "min", "max"})

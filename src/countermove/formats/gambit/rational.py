@@ -64,6 +64,7 @@ _SCALAR: dict[str, Callable[..., Any]] = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "floordiv", "mod", "neg")},
     **{name: getattr(operator, name) for name in ("lt", "le", "gt", "ge", "eq", "ne")},
     **{name: _rounded(getattr(math, name)) for name in ("exp", "log", "sqrt", "sin", "cos", "tan")},
+    "normal_cdf": _rounded(lambda score: math.erfc(-score / math.sqrt(2)) / 2),
     "div": operator.truediv,
     "pow": _power,
     "abs": abs,
