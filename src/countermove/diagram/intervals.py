@@ -70,6 +70,8 @@ def _rule(node: Node, args: list[Interval]) -> Interval:
         return _index(node, *args)
     if op == "dot":
         return _dot(node, args)
+    if op == "compound":
+        return _compound(node, args)
     if op == "softmax":
         return np.zeros(()), np.ones(())
     if op == "prod":
@@ -81,6 +83,19 @@ def _rule(node: Node, args: list[Interval]) -> Interval:
         return np.zeros(()), np.array(node.args[0].shape[-1] - 1.0)
     spread = zip(with_entry_axes(node, lows), with_entry_axes(node, highs), strict=True)
     return _draw(node, list(spread)) if op == "draw" else _entrywise(op, list(spread))
+
+
+def _compound(node: Node, args: list[Interval]) -> Interval:
+    """From the interval of one entry, and that of the number of entries."""
+    spec = node.data
+    given = dict(zip(spec.inputs, args[len(args) - len(spec.inputs) :], strict=True))
+    low, high = bounds(spec.steps[-1:], given)[spec.steps[-1]]
+    fewest, most = (np.maximum(end - spec.edges[0], 0) for end in args[0])
+    if spec.reduction == "sum":
+        return _product((low, high), (fewest, most))
+    if spec.reduction == "prod":
+        return _power((low, high), (fewest, most))
+    return _entrywise("where", [(fewest, most), (low, high), (np.zeros(()), np.zeros(()))])
 
 
 def _draw(node: Node, args: list[Interval]) -> Interval:

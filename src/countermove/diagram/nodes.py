@@ -59,6 +59,9 @@ def continuous(root: Node) -> bool:
     for node in ordered([root]):
         if node.op == "draw":
             reached = node.data.family not in DISCRETE
+        elif node.op == "compound":
+            given = node.args[len(node.args) - len(node.data.inputs) :]
+            reached = not node.data.finite or not smooth.isdisjoint(given)
         elif node.op in _STEPWISE or node.op in _MAY_BE_FINITE and node.data.finite:
             reached = False
         else:

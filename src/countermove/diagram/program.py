@@ -364,6 +364,8 @@ def _largest(root: Node, bounds: Mapping[str, float]) -> float:
             top[node] = known.get(node.data.family, 30.0 + 2 * max(args, default=0.0))
         elif node.op in ("add", "mul", "minimum"):
             top[node] = {"add": sum(args), "mul": math.prod(args), "minimum": min(args)}[node.op]
+        elif node.op == "compound":
+            top[node] = args[0] * max(args[1:])
         elif node.op == "sum":
             top[node] = args[0] * node.args[0].shape[-1]
         elif node.op in ("index", "require", "sub"):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from hashlib import blake2b
 from math import isfinite, prod
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from .cancellation import cancelled_in
 from .errors import ModelError, Source
 from .faults import explain
 from .game import Decision, Key
-from .graph import Array, Labels, Node, ordered
+from .graph import Array, Draw, Labels, Node, ordered
 from .limits import MAX_ENTRIES, MAX_OPERATIONS, MAX_TABLE_DEPTH, MAX_TOTAL_ENTRIES
 from .operations import PURE, Lookup, apply
 
@@ -22,6 +24,8 @@ Shape = tuple[int, ...]
 
 CHANCE = 1
 """The bit of `Builder.influences` for chance. Each decision has one of the higher bits."""
+
+UNREDUCED = "a list of random length; use its sum(...) or its max(...)"
 
 _FOLDED = PURE - {"seen"}
 
@@ -46,6 +50,8 @@ class Builder:
         self.tried: dict[Hashable, Any] = {}
         self.ruled_out: frozenset[tuple[str, str]] = frozenset()
         self.warnings: list[str] = []
+        self.counts: dict[Node, Node] = {}
+        """For each node that stands for an entry of a list of random length, that length."""
         self._nodes: dict[Hashable, Node] = {}
         self._influences: dict[Node, int] = {}
         self._faults: dict[Node, tuple[Array, str]] = {}
@@ -137,6 +143,28 @@ class Builder:
             influence |= self._influences.get(arg, 0)
         if influence:
             self._influences[node] = influence
+        if self.counts and (count := self.count_of(args)):
+            if op == "seen":
+                raise self.error(f"a decision sees this variable, but it is {UNREDUCED}")
+            self.counts[node] = count
+        return node
+
+    def count_of(self, nodes: Iterable[Node]) -> Node | None:
+        """The random length of the lists among some nodes, if there are any."""
+        counts = {self.counts[node] for node in nodes if node in self.counts}
+        if len(counts) > 1:
+            raise self.error("lists of different random lengths cannot be combined; sum each first")
+        return counts.pop() if counts else None
+
+    def item(self, count: Node, args: tuple[Node, ...], shape: Shape, draw: Draw | None) -> Node:
+        """A draw for each entry of a list of random length, or without a `draw`, 0 for each."""
+        chance = draw is not None and draw.layer in ("variables", "believes")
+        self.count_operations(1)
+        node = Node("item", (count, *args), shape, draw, self.source)
+        node = self._nodes.setdefault(("item", node.args, shape, draw, self.source), node)
+        self._influences[node] = reduce(or_, map(self.influences, node.args), CHANCE * chance)
+        self.counts[node] = count
+        self.count_of([node, *args])
         return node
 
     def entrywise(self, op: str, *operands: Node | float, data: Any = None) -> Node:

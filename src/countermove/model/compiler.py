@@ -11,7 +11,7 @@ from math import pi
 import numpy as np
 
 from . import functions, matrices
-from .builder import Builder
+from .builder import UNREDUCED, Builder
 from .code import Compilable
 from .deadline import poll
 from .distributions import distribution
@@ -383,6 +383,8 @@ class Compiler:
         if isinstance(key, Uneven):
             return each(builder, partial(self._index, term, whole), [key])
         if isinstance(whole, Regular):
+            if not whole.keys and whole.node in builder.counts:
+                raise builder.error(f"no entry can be picked from {UNREDUCED}")
             if not whole.keys:
                 raise builder.error("a single value is indexed, but only a table has entries")
             self._check_key(term, whole.keys[0], whole.node.shape[0], key)

@@ -9,6 +9,7 @@ from itertools import count
 import numpy as np
 
 from .builder import CHANCE, Builder, Shape, is_all
+from .compound import lengthened
 from .errors import suggestion
 from .graph import Draw, Layer, Node
 from .tables import aligned, each, rows_of, selected, table
@@ -23,7 +24,10 @@ _TINY, _HUGE = 5e-324, sys.float_info.max
 class _Call:
     """One draw of `shape`. Each public method is a call form, on aligned parameters."""
 
-    def __init__(self, builder: Builder, shape: Shape, key: str, layer: Layer) -> None:
+    def __init__(
+        self, builder: Builder, shape: Shape, key: str, layer: Layer, count: Node | None
+    ) -> None:
+        self.count = count
         self.builder = builder
         self.op = builder.entrywise
         self.shape = shape
@@ -33,6 +37,8 @@ class _Call:
     def _draw(self, family: str, *parameters: Node) -> Node:
         args = tuple(self.builder.expand(p, self.shape) if p.shape else p for p in parameters)
         shape = self.shape[:-1] if family == "categorical" else self.shape
+        if self.count is not None:
+            return self.builder.item(self.count, args, shape, Draw(family, self.key, self.layer))
         influence = CHANCE if self.layer in ("variables", "believes") else 0
         return self.builder.node("draw", args, shape, Draw(family, self.key, self.layer), influence)
 
@@ -159,11 +165,11 @@ class _Call:
         return self.builder.expand(op("where", varies, draw, mean), self.shape)
 
     def gamma_rate(self, shape: Node, rate: Node) -> Node:
-        draw = self._draw("gamma", self._positive(shape, "the shape of gamma"))
+        draw = self._draw("gamma", self._not_negative(shape, "the shape of gamma"))
         return self.op("div", draw, self._positive(rate, "the rate"))
 
     def gamma_scale(self, shape: Node, scale: Node) -> Node:
-        shape = self._positive(shape, "the shape of gamma")
+        shape = self._not_negative(shape, "the shape of gamma")
         return self._scaled(0, self._not_negative(scale, "the scale"), "gamma", shape)
 
     def exponential_mean(self, mean: Node) -> Node:
@@ -216,7 +222,7 @@ def distribution(
     name: str,
     args: Sequence[Value],
     keywords: dict[str, Value],
-    size: int | None,
+    size: int | Node | None,
     key: str,
     layer: Layer,
 ) -> Value:
@@ -230,14 +236,22 @@ def distribution(
         shape = tuple(map(max, zip(*(node.shape for node in nodes if node.shape), strict=True)))
         if over_level and not shape:
             raise builder.error(f"{name} needs a list or a mapping, not a single value")
-        if size is not None and len(shape) == over_level:
+        length = size if isinstance(size, Node) else builder.count_of(nodes)
+        if length is not None:
+            if isinstance(size, int) or size is not None and len(shape) > over_level:
+                raise builder.error(
+                    "a list of random length and one of fixed length cannot be combined in "
+                    f"{name}. With a size that varies, each parameter is a single value"
+                )
+        elif isinstance(size, int) and len(shape) == over_level:
             shape, keys = (size, *shape), (None, *keys)
         elif size is not None and (shape[0] != size or len(shape) > 1 + over_level):
             given = describe(max(values, key=lambda value: len(value.keys)))
             raise builder.error(f"size={size} does not fit a parameter that is {given}")
         builder.check_shape(shape)
         row = next(rows)
-        node = form(_Call(builder, shape, f"{key}/{row}" if row else key, layer), *nodes)
+        node = form(_Call(builder, shape, f"{key}/{row}" if row else key, layer, length), *nodes)
+        node = node if length is None else lengthened(builder, node, length)
         if name != "categorical":
             return Regular(node, keys)
         if keys[-1] is None:

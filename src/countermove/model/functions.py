@@ -7,12 +7,13 @@ from math import ceil, isfinite
 
 import numpy as np
 
-from . import curves, matrices
+from . import compound, curves, matrices
 from .builder import Builder
+from .graph import Node, ordered
 from .limits import MAX_ENTRIES
 from .parser import CURVES, MATHEMATICS, TABLE_FUNCTIONS
 from .tables import aligned, alike, each, selected
-from .values import NUMBER, Regular, Value, either, is_scalar, numeric
+from .values import NUMBER, Regular, Value, describe, either, is_scalar, numeric
 
 
 def arithmetic(builder: Builder, op: str, *operands: Value) -> Value:
@@ -66,6 +67,10 @@ def widened(builder: Builder, value: Value, other: Value) -> Value:
     if not (isinstance(value, Regular) and isinstance(other, Regular)):
         return value
     kind = either([value.kind, other.kind])
+    if other.node in builder.counts:
+        value = Regular(
+            compound.lengthened(builder, value.node, builder.counts[other.node]), value.keys
+        )
     if other.keys and not value.keys:
         return Regular(builder.expand(value.node, other.node.shape), other.keys, kind)
     return Regular(value.node, value.keys, kind)
@@ -98,6 +103,11 @@ def call(builder: Builder, name: str, args: Sequence[Value]) -> Value:
 
 
 def _reduced(builder: Builder, name: str, value: Regular) -> Value:
+    if value.node in builder.counts:
+        if not value.keys:
+            return Regular(compound.reduced(builder, name, numeric(builder, value).node))
+        if any(node.op == "stack" and node in builder.counts for node in ordered([value.node])):
+            raise builder.error(f"{name} of a table of lists of random length: take each by itself")
     if not value.keys:
         raise builder.error(f"{name} of one argument needs a list or a mapping, not a single value")
     node = builder.reduce("sum" if name == "mean" else name, numeric(builder, value).node)
@@ -117,11 +127,16 @@ def fixed_number(builder: Builder, value: Value, what: str) -> float:
     )
 
 
-def vector_size(builder: Builder, value: Value) -> int:
-    """The value of `size=`."""
+def vector_size(builder: Builder, value: Value) -> int | Node:
+    """The value of `size=`: a number, or the node of a count that may vary or be 0."""
+    if not isinstance(value, Regular) or value.keys:
+        raise builder.error(f"size must be one number, not {describe(value)}")
+    node = numeric(builder, value).node
+    if (fixed := builder.fixed_value(node)) is None or fixed == 0:
+        return compound.checked_count(builder, node)
     size = fixed_number(builder, value, "size")
     if abs(size - round(size)) > 1e-9 or not 1 <= round(size) <= MAX_ENTRIES:
-        raise builder.error(f"size must be a whole number from 1 to {MAX_ENTRIES:,}, not {size:g}")
+        raise builder.error(f"size must be a whole number from 0 to {MAX_ENTRIES:,}, not {size:g}")
     return round(size)
 
 

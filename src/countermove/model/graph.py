@@ -13,6 +13,7 @@ Leaves and sources of variation:
 | `decision` | | name | the choice made; a solver puts an input or a policy in its place |
 | `seen` | value | name | the value; marks a variable that some decision sees |
 | `draw` | parameters | `Draw` | one independent draw an entry; see `FAMILIES` |
+| `compound` | count, noise, values | `compound.Compound` | the far entries of a random sum |
 | `call` | parents, then any noise | a `python.calls.Call` | what a user's function returns |
 
 Pure operations are in `operations.py`. Solvers add `input` and `policy` nodes.

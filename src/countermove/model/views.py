@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .builder import CHANCE, Builder
+from .builder import CHANCE, UNREDUCED, Builder
 from .checks import check_structure, place
 from .domains import with_domains
 from .errors import ModelError
@@ -170,7 +170,12 @@ class _ViewMaker:
     def _node(self, name: str, value: Value) -> Node:
         if isinstance(value, Uneven):
             self.builder.source = self.resolver.layers["variables"][name].source
-        return flattened(self.builder, value)
+        node = flattened(self.builder, value)
+        if (count := self.builder.counts.get(node)) is None:
+            return node
+        # Only its reductions have values, so whatever asks for the list itself meets a fault.
+        with self.builder.branch():
+            return self.builder.require(count, self.builder.constant(0), f"'{name}' is {UNREDUCED}")
 
     def _number(self, value: Value, what: str, remedy: str = "sum(...) adds up a table") -> Node:
         if not isinstance(value, Regular) or value.keys:
@@ -180,6 +185,8 @@ class _ViewMaker:
                     f"the repeating. If these are parts of one outcome, {remedy}"
                 )
             raise self.builder.error(f"{what} must be one number, not {describe(value)}; {remedy}")
+        if value.node in self.builder.counts:
+            raise self.builder.error(f"{what} must be one number, not {UNREDUCED}")
         return numeric(self.builder, value).node
 
     def _utility(self, agent: int, scope: Scope) -> Node:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.builder import CHANCE, Builder
+from ..model.builder import CHANCE, UNREDUCED, Builder
 from ..model.graph import Array, Draw, Layer, Node, ordered
 from ..model.limits import MAX_NUMBER
 from ..model.values import Kind, Regular, Value
@@ -85,6 +85,8 @@ class ProbedFunction:
                 )
             self._form.append(value.level)
             return Branch(value.level, tuple(self._parent(name, row) for row in value.rows))
+        if value.node in self.builder.counts:
+            raise self.builder.error(f"a function cannot take '{name}', which is {UNREDUCED}")
         node, has_labels = value.node, bool(value.kind.labels)
         natural_type = self._natural_type(node)
         if node.op == "constant":

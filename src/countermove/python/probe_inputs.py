@@ -6,9 +6,11 @@ import numpy as np
 
 from ..diagram.space import Space
 from ..model.builder import Builder
+from ..model.deadline import poll
 from ..model.graph import Array, Node, ordered
 from ..model.operations import apply
 from ..simulate import families
+from ..simulate.compound import compound
 from ..simulate.streams import Stream
 
 ROWS = 61
@@ -44,4 +46,6 @@ def _value(builder: Builder, node: Node, args: list[Array]) -> Array:
     if node.op == "draw":
         drawn = uniforms(node.data.key, families.noise_shape(node))
         return families.realise(node, args, families.prepare(node, np.log(drawn / (1 - drawn))))
+    if node.op == "compound":
+        return compound(node, args, poll)
     return apply(node, args)

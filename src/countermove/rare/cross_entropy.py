@@ -16,6 +16,7 @@ from ..simulate.mixture import component_log_ratios, log_ratio, mixture_odds
 from ..simulate.points import FURTHEST, log_stretch_ratio, normal_score, odds_of_score
 from .cases import Cases
 from .chains import States, run_chains
+from .coincidences import coincident
 from .fitting import fit_mixture
 from .probing import Probes, chance_beyond
 
@@ -111,10 +112,14 @@ def learn(
     # A chain's states are correlated, and worth about one point in all.
     worth = 1 / len(states.scores)
     size = np.array([_upper_bound(cases, *own, worth) for own in zip(visited, sizes, strict=True)])
+    blind = coincident(cases, visited)
+    size = np.where(
+        blind, np.maximum(size, _risk(states.scores[-1], states.sizes[-1], count)), size
+    )
     tails = Tails(size, none, none, none, np.zeros(count), np.abs(visited).mean(1).argmax(1))
     sample, best, strays = None, 0.0, np.zeros(sizes.shape, bool)
     for turn in range(_ROUNDS):
-        live = tails.size > NEGLIGIBLE * matters
+        live = (tails.size > NEGLIGIBLE * matters) & ~blind
         if not live.any():
             break
         mixture = fit_mixture(cases.coordinates, *_pooled(live, visited, strays, worth, sample))
@@ -125,7 +130,7 @@ def learn(
         uncovered = sizes * np.exp(-ratios).reshape(count, -1) > _UNCOVERED * sample.tail[:, None]
         strays |= uncovered
         effective = np.where(uncovered.mean(1) < _STRAYS, sample.effective, sample.effective**0.1)
-        good, quality = effective >= ENOUGH, float(np.log1p(effective[live]).mean())
+        good, quality = (effective >= ENOUGH) & ~blind, float(np.log1p(effective[live]).mean())
         if quality > best:
             tails = replace(
                 tails,

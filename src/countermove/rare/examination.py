@@ -6,12 +6,14 @@ import numpy as np
 
 from ..diagram.nodes import of_kind
 from ..model.graph import Array
+from ..simulate.points import FURTHEST
 from . import cross_entropy
 from .cases import Cases
+from .coincidences import long_sums
 from .findings import Findings
 from .fitting import combined
 from .peaks import DEEPEST_LEVEL, climb
-from .probing import UNSEEN, Probes, probe
+from .probing import DEPTHS, UNSEEN, Probes, probe
 
 _MORE_RAYS = 16
 """Times as many rays, where the graph shows a loss that the first did not reach. A thousand find a
@@ -75,7 +77,9 @@ def examine(cases: Cases, rays: int, *, reported: bool, lead: float | None = Non
         _follow_peaks(probes, matters, found, reported)
 
     # What only the deepest rays reach has been bounded already.
-    met = np.stack([-probes.deviations.min((1, 2)), probes.deviations.max((1, 2))]) > stakes / 2
+    # But in a long random sum they move only some entries, and the others may do it sooner.
+    reached = probes.deviations[:, DEPTHS <= FURTHEST] if long_sums(cases) else probes.deviations
+    met = np.stack([-reached.min((1, 2)), reached.max((1, 2))]) > stakes / 2
     unreached = UNSEEN * stakes * np.isfinite(probes.value) * ~met
     # Where choices all but tie, `matters` is next to nothing, and no ground for giving up.
     typical = np.nan_to_num(np.sort(gaps, 0)[len(gaps) // 2], posinf=0.0)

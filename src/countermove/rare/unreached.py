@@ -28,7 +28,7 @@ _GATES = frozenset(
 """Operations whose value can stay put while their arguments vary. So can a product or a `where`."""
 _MOST_PEAKS = 4
 """That are followed in one program; each takes some tens of evaluations."""
-_FOLLOWED = PURE | {"constant", "dot", "tail"}
+_FOLLOWED = PURE | {"constant", "dot", "tail", "compound"}
 """Operations that intervals pass through. Any other is taken to stay within what was seen of it."""
 
 

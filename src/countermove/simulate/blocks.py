@@ -14,6 +14,9 @@ from .frame import AXES, A, B, C, Frame, G, J, P, batch_shape
 
 Axes = frozenset[int]
 
+_SCORE = 30
+"""The work of making one normal score of a random sum from its seed."""
+
 
 def dependence(program: Program, given: Mapping[Node, Axes], own_noise: bool) -> dict[Node, Axes]:
     """The batch axes that each node varies along."""
@@ -46,6 +49,9 @@ def effort(node: Node) -> int:
         return math.prod(node.shape) * (12 * len(node.args) if node.data.family in GAMMAS else 3)
     if node.op in ("call", "eliminate"):
         return int(node.data.effort)
+    if node.op == "compound":
+        each = _SCORE * len(node.data.draws) + sum(map(effort, node.data.steps))
+        return _SCORE + int(node.data.typical * each)
     if node.op == "dot":
         return 2 + max(math.prod(arg.shape) for arg in node.args) // 8
     return math.prod(node.shape) * {"pow": 12, "normal_cdf": 12, "exp": 5, "log": 5}.get(node.op, 1)

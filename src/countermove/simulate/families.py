@@ -8,12 +8,14 @@ import numpy as np
 
 from ..model.errors import ModelError
 from ..model.graph import Array, Node
-from .points import FURTHEST_UNIFORM, normal_score, uniform
+from .points import FURTHEST_UNIFORM, normal_score, odds_of_score, uniform
 from .quantiles import count_at_odds, fixed_log_gamma, log_gamma, table_position
 
 GAMMAS = frozenset({"gamma", "beta", "dirichlet"})
 _COUNTS = frozenset({"poisson", "binomial"})
 _MOST_OUTCOMES = 2**21
+_DEEPEST_SCORE = 37.4
+"""The normal tail beyond this is too small for a float."""
 
 
 def noise_shape(draw: Node) -> tuple[int, ...]:
@@ -31,6 +33,15 @@ def prepare(draw: Node, odds: Array) -> Array:
     if family in GAMMAS:
         return table_position(normal_score(odds))
     return odds if family in _COUNTS else uniform(np.minimum(odds, FURTHEST_UNIFORM))
+
+
+def prepare_scores(draw: Node, scores: Array) -> Array:
+    """As `prepare`, from normal scores."""
+    if draw.data.family == "normal":
+        return scores
+    if draw.data.family in GAMMAS:
+        return table_position(scores)
+    return prepare(draw, odds_of_score(scores.clip(-_DEEPEST_SCORE, _DEEPEST_SCORE)))
 
 
 def furthest_odds(draw: Node) -> float:

@@ -52,7 +52,9 @@ def raise_fault(frame: Frame, root: Node, bad: Array) -> NoReturn:
     if node.op == "eliminate":
         choices = {name: at(own) for name, own in decided.items()}
         node.data.raise_fault([at(arg) for arg in node.args], choices, root.source)
-    if node.op in _OWN_OPS:
+    if node.op == "compound":
+        reason = f"an entry under {node.data.reduction}(...) is not a finite number"
+    elif node.op in _OWN_OPS:
         reason = "its value is not a number" if nan else "its value is infinite"
     else:
         reason = explain(node, [at(arg) for arg in node.args], labels)

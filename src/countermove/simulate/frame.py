@@ -16,6 +16,7 @@ from ..diagram.program import Program
 from ..model.graph import Array, Node
 from ..model.operations import apply
 from . import families
+from .compound import compound
 from .contract import dot
 from .noise import Noise
 
@@ -164,6 +165,7 @@ _SPECIAL: dict[str, Callable[[Frame, Node, list[Array]], Array]] = {
     "anywhere": Frame._anywhere,
     "forecast": Frame._forecast,
     "eliminate": lambda frame, node, args: node.data(args, frame.poll),
+    "compound": lambda frame, node, args: compound(node, args, frame.poll),
     "density": lambda frame, node, args: families.density(node, args),
     "tail": lambda frame, node, args: families.tail(node, args),
 }
