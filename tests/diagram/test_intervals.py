@@ -9,7 +9,7 @@ from countermove.model.graph import Draw, Node, constant, ordered
 from countermove.model.operations import PURE, Lookup, apply
 from countermove.simulate import families
 
-UNARY = "neg exp log sqrt abs floor ceil sin cos tan not".split()  # noqa: SIM905
+UNARY = "neg exp log sqrt abs floor ceil sin cos tan normal_cdf not".split()  # noqa: SIM905
 BINARY = """add sub mul div pow floordiv mod minimum maximum
     lt le gt ge eq ne and or require""".split()  # noqa: SIM905
 SHAPED = "sum prod min max stack expand take index lookup dot softmax".split()  # noqa: SIM905

@@ -27,6 +27,9 @@ ENTRYWISE = [
     "log(1 + abs({}))",
     "sqrt(1 + {} ** 2)",
     "tan(sin({}))",
+    "normal_cdf({})",
+    "logistic({})",
+    "interp({}, [-1, 0.3, 2], [{s}, 1, 4])",
     "min({}, {s})",
     "max({s}, {})",
     "({} if bernoulli(0.3) else {})",
@@ -39,6 +42,7 @@ ENTRYWISE = [
 ]
 SCALARS = [
     "sum({v})",
+    "({v} @ transpose([{v}, cumsum({v})]) @ [1, {s}])",
     "prod(sin({v}))",
     "min({v})",
     "max({v})",

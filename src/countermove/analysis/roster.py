@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..model.choices import named, unnamed
 from ..model.errors import ModelError
 from ..model.game import Decision, Game
 from ..model.graph import Array
@@ -88,7 +89,8 @@ def roster(
             drawn = np.repeat(np.arange(len(value)), whole_counts(dues, count, rng, exactly=True))
             values = [value[place]["value"] for place in rng.permutation(drawn)]
         elif _is_coverage(own := game.decision(name)):
-            values = assignments(np.array(value, float), int(own.budget or 0), count, rng).tolist()
+            cover = np.array(unnamed(value), float)
+            values = named(own, assignments(cover, int(own.budget or 0), count, rng).tolist())
         else:
             values = [value] * count
         for day, one in zip(days, values, strict=True):

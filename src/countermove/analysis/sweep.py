@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.choices import unnamed
 from ..model.deadline import OutOfTime
 from ..model.errors import ModelError
 from ..model.views import Model
@@ -55,7 +56,7 @@ def sweep_model(
         for decision in first.game.decisions:
             a, b = one.decision.get(decision.name), other.decision.get(decision.name)
             if decision.name in one.precision and decision.range and b is not None:
-                if np.abs(np.array(a) - np.array(b)).max() > _JUMP * (
+                if np.abs(np.subtract(unnamed(a), unnamed(b))).max() > _JUMP * (
                     decision.range[1] - decision.range[0]
                 ):
                     return True

@@ -19,7 +19,7 @@ from ..model.errors import Source
 from ..model.game import Formula, Table
 from .python import PACKAGE, parts_of, qualified
 
-_FOR_READERS = {"title", "unit", "text", "lines", "warnings"}
+_FOR_READERS = {"title", "unit", "text", "lines", "warnings", "description", "notes"}
 """Fields of a game that no number depends on."""
 _PRESENTING = ("formats", "report", "cli")
 """The parts that no record depends on."""

@@ -13,9 +13,11 @@ from .tokens import abbreviated
 
 
 def named(decision: Decision, value: Any) -> Any:
-    """A decoded choice as a result shows it: a mapping by label if the decision has `over`."""
+    """A decoded choice, or a list of them, as results show it: by label if there is `over`."""
     if decision.over is None or not isinstance(value, list):
         return value
+    if not value or isinstance(value[0], list):
+        return [named(decision, one) for one in value]
     return dict(zip(decision.entries, value, strict=True))
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..formats.dumping import dumps
-from ..model.game import Formula, Game, Table
-from ..model.parser import DISTRIBUTIONS
+from ..model.game import Formula, Function, Game, Table
+from ..model.parser import DISTRIBUTIONS, parse
 from ..model.tokens import canonical
 from ..version import __version__
 
@@ -22,7 +23,7 @@ MOST_NODES = 60
 
 # The game is already compiled, so a scan for names is enough, and is far quicker than a parse.
 _NAME = re.compile(
-    r"""'[^']*'|"[^"]*"|[\u2018\u201c].*?[\u2019\u201d]|[0-9.]+(?:[eE][-+]?[0-9]+)?"""
+    r"""'[^']*'|"[^"]*"|[\u2018\u201c].*?[\u2019\u201d]|[0-9.]+(?:[eE][-+]?[0-9]+|[kM])?"""
     r"|([^\s\x00-@\[-^`{-\x7f\u00b2\u00b3\u00b7\u00d7\u00f7\u2010-\u22ff]"
     r"[^\s\x00-/:-@\[-^`{-\x7f\u00b2\u00b3\u00b7\u00d7\u00f7\u2010-\u22ff]*)\s*(\(|=(?!=))?"
 )
@@ -60,20 +61,34 @@ def _leaves(definition: Any) -> Iterator[Any]:
         yield definition
 
 
-def _uses(definition: Any) -> tuple[list[str], bool]:
-    """The names that a definition uses, and whether it draws anything itself."""
+def _uses(
+    definition: Any, functions: Mapping[str, Function] | None = None
+) -> tuple[list[str], bool]:
+    """The names that a definition and its functions use, and whether they draw anything."""
     names: list[str] = []
-    draws = False
-    for leaf in _leaves(definition):
-        if not isinstance(leaf, Formula):
-            names += getattr(leaf, "parents", ())
-            draws |= getattr(leaf, "random", True)
-            continue
-        for name, follower in _NAME.findall(leaf.text):
-            draws |= follower == "(" and name in DISTRIBUTIONS
-            if name and not follower:
-                names.append(canonical(name))
+    draws, met = False, set()
+    pending: list[tuple[Any, tuple[str, ...]]] = [(definition, ())]
+    for body, parameters in pending:
+        for leaf in _leaves(body):
+            own, calls = _words(leaf) if isinstance(leaf, Formula) else (leaf.parents, [])
+            names += [name for name in own if name not in parameters]
+            draws |= not isinstance(leaf, Formula) and leaf.random
+            for name in calls:
+                function = (functions or {}).get(name)
+                draws |= function is None and name in DISTRIBUTIONS
+                if function and name not in met:
+                    met.add(name)
+                    pending.append((function.body, function.parameters))
     return names, draws
+
+
+def _words(formula: Formula) -> tuple[Sequence[str], list[str]]:
+    """The names that a formula uses, and the functions that it calls."""
+    words = [(canonical(name), follower) for name, follower in _NAME.findall(formula.text) if name]
+    calls = [name for name, follower in words if follower == "("]
+    if any(name in ("for", "in") for name, _ in words):
+        return parse(formula.text, functions=calls).names, calls
+    return [name for name, follower in words if not follower], calls
 
 
 def _nodes(game: Game) -> list[dict[str, Any]]:
@@ -83,9 +98,10 @@ def _nodes(game: Game) -> list[dict[str, Any]]:
     """
     parents: dict[str, list[str]] = {}
     kinds, owners = {}, {}
+    uses = partial(_uses, functions=game.functions)
     beliefs = game.agents[-1].believes
     for name, definition in game.variables.items():
-        (own, draws), (his, he_draws) = _uses(definition), _uses(beliefs.get(name))
+        (own, draws), (his, he_draws) = uses(definition), uses(beliefs.get(name))
         parents[name] = own + his
         if draws or he_draws:
             kinds[name] = "chance"
@@ -97,7 +113,7 @@ def _nodes(game: Game) -> list[dict[str, Any]]:
         for parent in own:
             children.setdefault(parent, []).append(name)
     varying = _reachable(list(kinds), children)
-    payoffs = {agent.name: _uses(agent.payoff)[0] for agent in game.agents}
+    payoffs = {agent.name: uses(agent.payoff)[0] for agent in game.agents}
     through = {name: own for name, own in parents.items() if name not in owners}
     used = {
         agent: _reachable(
@@ -177,6 +193,8 @@ def _text(game: Game) -> dict[str, Any]:
         for agent in game.agents
     )
     decisions = tuple(replace(one, allowed=fitted(one.allowed)) for one in game.decisions)
+    functions = {name: replace(own, body=fitted(own.body)) for name, own in game.functions.items()}
+    game = replace(game, functions=functions)
     text = dumps(replace(game, decisions=decisions, variables=each(game.variables), agents=agents))
     if len(text) > MOST_CHARACTERS:
         whole, text = False, text[:MOST_CHARACTERS].rpartition("\n")[0] + "\n# ...\n"

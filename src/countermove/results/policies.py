@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +12,12 @@ from ..diagram.diagram import Diagram
 from ..diagram.nodes import continuous
 from ..diagram.space import decode
 from ..elimination.diagram import tabulated
+from ..model.choices import named
 from ..model.errors import ModelError, suggestion
-from ..model.graph import Array, Labels
+from ..model.game import entry_name
+from ..model.graph import Array
+from ..model.tables import difference
+from ..model.values import Level
 from ..nested.induction import Solver
 from ..nested.plan import Plan
 from ..optimise.optimiser import Effort
@@ -65,7 +69,10 @@ def choose(
 
 @dataclass(frozen=True)
 class Policy:
-    """Call it with what is known, by name, to get her best choice. Arrays give a list."""
+    """Call it with what is known, by name, to get her best choice. Arrays give a list.
+
+    A mapping, such as a decision with `over`, is given and returned as a dict.
+    """
 
     name: str
     plan: Plan
@@ -97,7 +104,8 @@ class Policy:
         )["choices"]
         if np.isnan(choices).any():
             raise ModelError(f"no choice of '{self.name}' was found that is allowed there.")
-        return decode(diagram.model.labels, choices.reshape(batch + choices.shape[1:]))
+        choice = decode(diagram.model.labels, choices.reshape(batch + choices.shape[1:]))
+        return named(diagram.game.decision(self.name), choice)
 
     def _encoded(self, key: str, value: Any) -> Array:
         labels = self.plan.diagram.model.labels
@@ -107,7 +115,23 @@ class Policy:
                 raise ModelError(f"'{key}' is never '{entry}'.{suggestion(entry, labels)}")
             return labels.encode(entry)
 
-        return np.vectorize(encode, otypes=[float])(np.array(value, dtype=object))
+        levels = self.plan.diagram.views[0].keys.get(key, ())
+        return np.vectorize(encode, otypes=[float])(np.array(_listed(key, value, levels), object))
+
+
+def _listed(name: str, value: Any, levels: Sequence[Level]) -> Any:
+    """A value with each of its dicts as a list, in the order of the model's keys."""
+    if isinstance(value, list | tuple):
+        deeper = levels[1:] if levels and levels[0] is None else levels
+        return [_listed(name, one, deeper) for one in value]
+    if not isinstance(value, Mapping):
+        return value
+    if not levels or levels[0] is None:
+        raise ModelError(f"'{name}' has no labels, so it cannot be given as a dict.")
+    keys, given = [*map(entry_name, levels[0])], {entry_name(k): v for k, v in value.items()}
+    if set(keys) != set(given):
+        raise ModelError(f"{difference(keys, [*given], repr(name), 'the dict')}.")
+    return [_listed(name, given[key], levels[1:]) for key in keys]
 
 
 def policy_effort(run: Run) -> Effort:
@@ -210,9 +234,15 @@ def _rows(run: Run, opening: Array) -> Iterator[tuple[str, Rows]]:
         )
 
 
-def _decoded(labels: Labels, column: Array) -> list[Any]:
+def _decoded(diagram: Diagram, name: str, column: Array) -> list[Any]:
+    labels = diagram.model.labels
     if column.ndim > 1:
-        return [decode(labels, value) for value in column]
+        rows = [decode(labels, value) for value in column]
+        decisions = (own for own in diagram.model.written.decisions if own.name == name)
+        over = diagram.views[0].keys[name][0] if any(decisions) else None
+        return (
+            [dict(zip(map(entry_name, over), row, strict=True)) for row in rows] if over else rows
+        )
     values, places = np.unique(column, return_inverse=True)
     decoded = [labels.decode(value) for value in values]
     return [decoded[place] for place in places.tolist()]
@@ -221,7 +251,6 @@ def _decoded(labels: Labels, column: Array) -> list[Any]:
 def tabulate(run: Run, opening: Array) -> tuple[dict[str, list[dict[str, Any]]], dict[str, Policy]]:
     """The tables and the callable policies of all her later decisions."""
     diagram, tables, policies = run.plan.diagram, {}, {}
-    labels = diagram.model.labels
     for name, rows in _rows(run, opening):
         effort = policy_effort(run)
         (record,) = run.jobs(choose, [(effort, name, rows.known)], 0, f"tabulating '{name}'")
@@ -229,8 +258,8 @@ def tabulate(run: Run, opening: Array) -> tuple[dict[str, list[dict[str, Any]]],
         known = {key: column for key, column in rows.known.items() if key not in mix}
         # A situation that leaves nothing allowed is one that her earlier choices avoid.
         open_ = ~np.isnan(record["choices"]).reshape(len(record["choices"]), -1).any(1)
-        columns = (_decoded(labels, column[open_]) for column in known.values())
-        choices = _decoded(labels, record["choices"][open_])
+        columns = (_decoded(diagram, key, column[open_]) for key, column in known.items())
+        choices = _decoded(diagram, name, record["choices"][open_])
         tables[name] = [
             {"when": dict(zip(known, when, strict=True)), "choose": choice}
             for choice, *when in zip(choices, *columns, strict=True)

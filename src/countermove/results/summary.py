@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..diagram.space import Space, decode
+from ..model.choices import named
 from ..model.graph import Array
 from ..nested.setup import EVERY_OPTION
 from ..simulate.statistics import standard_error, student
@@ -34,14 +35,18 @@ little past 0.975 because stratified replicates are skewed."""
 
 def distribution(space: Space, values: Array, chances: Array) -> dict[str, Any]:
     """`mean` if numeric, and the `distribution` of a finite decision."""
-    kept = np.flatnonzero(chances > 1e-20)
+    kept, decision = np.flatnonzero(chances > 1e-20), space.parts[0].decision
     listed = [
-        {"value": decode(space.labels, values[k]), "probability": float(chances[k])} for k in kept
+        {
+            "value": named(decision, decode(space.labels, values[k])),
+            "probability": float(chances[k]),
+        }
+        for k in kept
     ]
-    options = space.parts[0].decision.options or ()
-    if any(isinstance(option, str) for option in options):
+    if any(isinstance(option, str) for option in decision.options or ()):
         return {"distribution": listed}
-    return {"mean": np.tensordot(chances, values, 1).tolist(), "distribution": listed}
+    mean = named(decision, np.tensordot(chances, values, 1).tolist())
+    return {"mean": mean, "distribution": listed}
 
 
 def _response(entry: Entry, spaces: dict[str, Space]) -> dict[str, Any]:
@@ -51,6 +56,7 @@ def _response(entry: Entry, spaces: dict[str, Space]) -> dict[str, Any]:
         def pooled(kind: str, name: str = name) -> Array:
             return np.array([record[f"{kind} {name}"][entry.place] for record in records])
 
+        decision = space.parts[0].decision
         if f"tally {name}" in records[0]:
             response[name] = distribution(
                 space, space.values(space.listing())[name], pooled("tally").mean(0)
@@ -62,13 +68,13 @@ def _response(entry: Entry, spaces: dict[str, Space]) -> dict[str, Any]:
                 response[name] = distribution(space, values, counts / counts.sum())
             else:
                 places = np.sort(atoms, 0)[(np.array(_QUANTILES) * len(atoms)).astype(int)]
-                marks = zip(_QUANTILES, places.tolist(), strict=True)
+                marks = zip(_QUANTILES, named(decision, places.tolist()), strict=True)
                 response[name] = {
                     "mean": 0,
                     "quantiles": [{"probability": p, "value": v} for p, v in marks],
                 }
             if "mean" in response[name]:
-                response[name]["mean"] = pooled("mean").mean(0).tolist()
+                response[name]["mean"] = named(decision, pooled("mean").mean(0).tolist())
     return response
 
 
@@ -187,7 +193,10 @@ def _marginals(space: Space, draws: Array) -> dict[str, Any]:
         if part.count <= EVERY_OPTION or part.table is not None:
             own, counts = np.unique(draws[:, part.columns], axis=0, return_counts=True)
             listed = [
-                {"value": decode(space.labels, value), "probability": count / len(draws)}
+                {
+                    "value": named(part.decision, decode(space.labels, value)),
+                    "probability": count / len(draws),
+                }
                 for value, count in zip(part.values(own), counts, strict=True)
             ]
             marginals[part.decision.name] = {"distribution": listed}
