@@ -222,3 +222,20 @@ def test_a_full_disk_does_not_end_the_run(path, monkeypatch):
     monkeypatch.setattr(Journal, "append", full)
     result = countermove.solve(GAME, seed=1, checkpoint=path, **QUICK)
     assert result.decision and "No space left" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("room", [1, 20, 90])
+def test_a_disk_that_fills_during_the_first_line_does_not_bar_a_retry(room, path, done):
+    resource = pytest.importorskip("resource")
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
+    try:
+        with pytest.raises(ModelError, match="disk is full"):
+            countermove.solve(GAME, checkpoint=path, analysis="complete")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert path.stat().st_size == room
+    first = countermove.solve(GAME, checkpoint=path, analysis="complete")
+    computed = len(done)
+    assert countermove.solve(GAME, checkpoint=path, analysis="complete") == first
+    assert len(done) == computed > 0

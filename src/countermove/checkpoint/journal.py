@@ -36,6 +36,8 @@ class Journal:
         with ExitStack() as files:
             self._writer = files.enter_context(open(path, "ab", buffering=0))
             self._reader = files.enter_context(open(path, "rb"))
+            if self._never_begun():
+                self._writer.truncate(0)
             if not os.path.getsize(path):
                 # Of two runs that start at once, the first to write sets the header for both.
                 self._write(_line({MARK: FORMAT, **header}) + b"\n")
@@ -69,6 +71,15 @@ class Journal:
     def _write(self, data: bytes) -> None:
         if self._writer.write(data) != len(data):
             raise OSError("the disk is full")
+
+    def _never_begun(self) -> bool:
+        """Whether the file is only part of a first line, as a full disk or a kill leaves it."""
+        with open(self.path, "rb") as file:
+            line = file.readline(_LONGEST_HEADER)
+        opening = _text({MARK: FORMAT})[:-1] + b","
+        ours = bool(line) and opening.startswith(line[: len(opening)])
+        cut = not line.endswith(b"\n") and len(line) == os.path.getsize(self.path)
+        return ours and cut and _parsed(line) is None
 
     def _header(self) -> Entry:
         header = _parsed(self._reader.readline(_LONGEST_HEADER))
