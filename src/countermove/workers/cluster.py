@@ -46,12 +46,41 @@ def _connect(address: str) -> Any:
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
-        silent = isinstance(error, OSError)
-        cause = f"none answered in {_CONNECT_SECONDS:g} s" if silent else str(error).rstrip(".")
-        raise ModelError(
-            f"cannot reach a Dask scheduler at {address}: {cause}. Check the address, and that "
-            "'dask scheduler' is running there."
-        ) from None
+        cause = _why_unreached(address, error)
+        raise ModelError(f"cannot reach a Dask scheduler at {address}: {cause}") from None
+
+
+def _why_unreached(address: str, error: Exception) -> str:
+    """The cause of a failed connection, and its remedy. Dask wraps the cause in other errors."""
+    import ssl
+
+    secure, settings = address.startswith(("tls:", "wss:")), "Dask's setting distributed.comm.tls"
+    link: BaseException | None = error
+    while link is not None:
+        if isinstance(link, ssl.SSLCertVerificationError):
+            return (
+                f"its TLS certificate is not trusted ({link.verify_message}). In {settings}, "
+                "'ca-file' must be the authority that signed the scheduler's certificate."
+            )
+        if isinstance(link, ssl.SSLError):
+            reason = str(link.reason or link).lower().replace("_", " ")
+            if "alert" in reason:
+                return (
+                    f"it refused this client's TLS certificate ({reason}). In {settings}, "
+                    "'client.cert' must be signed by the scheduler's authority."
+                )
+            return f"TLS failed ({reason}). Check the files in {settings}, and that it uses TLS."
+        if isinstance(link, ConnectionResetError) and not secure:
+            return "it closed the connection. If it uses TLS, its address starts with tls://."
+        link = getattr(link, "real_error", None) or link.__cause__ or link.__context__
+    if secure and isinstance(error, FileNotFoundError | PermissionError | TypeError):
+        return (
+            f"TLS needs readable files as 'ca-file', 'client.cert' and 'client.key' in {settings}."
+        )
+    silent = isinstance(error, OSError) and "Timed out" in str(error)
+    cause = f"none answered in {_CONNECT_SECONDS:g} s" if silent else str(error).rstrip(".")
+    remedy = f", with TLS as in {settings}" * secure
+    return f"{cause}. Check the address, and that 'dask scheduler' is running there{remedy}."
 
 
 def _check_workers(client: Any) -> None:
