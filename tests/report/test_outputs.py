@@ -3,6 +3,7 @@ import json
 import shutil
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -106,7 +107,7 @@ def test_frames(result):
         result("oil").to_frame("policy")
 
 
-@pytest.mark.filterwarnings("ignore::FutureWarning", "error:More chains")
+@pytest.mark.filterwarnings("ignore::FutureWarning", "error:More chains", "error:Found chain")
 def test_arviz(result):
     pytest.importorskip("arviz")
     chains = result("aps").to_arviz().posterior["row"]
@@ -114,6 +115,18 @@ def test_arviz(result):
     assert "bottom" in chains.attrs["labels"]
     with pytest.raises(cm.ModelError, match="method='aps'"):
         result("oil").to_arviz()
+
+
+def test_arviz_1_is_given_its_groups_as_one_mapping(result, monkeypatch):
+    """ArviZ 1 needs Python 3.12, where `test_arviz` meets the real one."""
+
+    def from_dict(data):
+        return SimpleNamespace(posterior={"row": SimpleNamespace(attrs={}, given=data)})
+
+    stand_in = SimpleNamespace(__version__="1.3.0", from_dict=from_dict)
+    monkeypatch.setitem(sys.modules, "arviz", stand_in)
+    given = result("aps").to_arviz().posterior["row"].given
+    assert len(given["posterior"]["row"]) == result("aps").diagnostics["chains"]
 
 
 def test_a_missing_extra_is_named(result, monkeypatch):

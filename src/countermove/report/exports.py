@@ -32,7 +32,7 @@ def to_frame(data: Data, table: str | None) -> Any:
 
 
 def to_arviz(data: Data) -> Any:
-    """The APS chains as `arviz.InferenceData`. Labels become positions in `attrs["labels"]`."""
+    """The APS chains in ArviZ's form. Labels become positions in `attrs["labels"]`."""
     diagnostics = Reading(data).solution.get("diagnostics")
     if not diagnostics:
         raise ModelError("this result has no chains; only a solution by method='aps' has them.")
@@ -44,8 +44,12 @@ def to_arviz(data: Data) -> Any:
             labels[name], posterior[name] = distinct.tolist(), codes.reshape(posterior[name].shape)
     with warnings.catch_warnings():
         # ArviZ suspects swapped axes, but many short chains are the default here.
-        warnings.filterwarnings("ignore", "More chains")
-        chains = _optional("arviz").from_dict(posterior=posterior)
+        warnings.filterwarnings("ignore", "More chains|Found chain dimension to be longer")
+        arviz = _optional("arviz")
+        if arviz.__version__.startswith("0."):
+            chains = arviz.from_dict(posterior=posterior)
+        else:
+            chains = arviz.from_dict({"posterior": posterior})
     for name, own in labels.items():
         chains.posterior[name].attrs["labels"] = own
     return chains

@@ -85,7 +85,7 @@ class Result:
         return to_frame(self.to_dict(), table)
 
     def to_arviz(self) -> Any:
-        """The APS chains after burn-in, as `arviz.InferenceData`."""
+        """The APS chains after burn-in, for ArviZ: a `DataTree`, or before 1.0 `InferenceData`."""
         from ..report.exports import to_arviz
 
         return to_arviz(self.to_dict())
