@@ -14,6 +14,7 @@ from .formats.overrides import overridden, override
 from .keywords import AnalyseKeywords, Keywords, RobustnessKeywords, SolveKeywords, spelt_out
 from .model.errors import Misjudged, ModelError
 from .model.game import Game, Table
+from .model.privacy import check_outcomes, discreet, redacted
 from .model.views import Model
 from .options import Options
 from .progress import reporter
@@ -183,7 +184,12 @@ def prepared(game: Game, keywords: Mapping[str, Any]) -> tuple[Model, Options]:
         game = override(
             game, changes, wrapper([*game.variables, *(d.name for d in game.decisions)])
         )
-    return _compiled(game), options
+    with discreet(game):
+        model = _compiled(game)
+    check_outcomes(game, model.view(0))
+    found = [line for line in model.warnings if line not in game.warnings]
+    model.warnings = [*game.warnings, *redacted(found, game)]
+    return model, options
 
 
 def time_limit(keywords: Mapping[str, Any]) -> Limit:
@@ -196,6 +202,7 @@ def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any
     limit = time_limit(keywords)
     with limit.answering(), ExitStack() as stack:
         model, options = prepared(game, keywords)
+        stack.enter_context(discreet(model.written))
         check_roster(model.game, options, command)
         if pool := open_pool(options.scheduler, options.workers):
             stack.callback(pool.close)

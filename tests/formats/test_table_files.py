@@ -249,3 +249,67 @@ def test_a_cell_that_could_be_misread_is_refused(read, content, words):
 )
 def test_a_neighbouring_column_is_no_fault(read, content):
     assert read(content) == {"a": 1, "b": 5}
+
+
+def laid_out(rows, merged=(), hidden=()):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for number in hidden:
+        book.active.row_dimensions[number].hidden = True
+    book.save(buffer := io.BytesIO())
+    ranges = "".join(f'<mergeCell ref="{cells}"/>' for cells in merged)
+    ending = f"</sheetData><mergeCells>{ranges}</mergeCells>".encode()
+    return edited(buffer.getvalue(), "sheet1.xml", lambda xml: xml.replace(b"</sheetData>", ending))
+
+
+TOP = ["plan", "price"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "merged", "expected"),
+    [
+        ([TOP, ["a", 5], [None, 6], ["b", 6]], ["A2:A3"], {"a": 11, "b": 6}),
+        ([TOP, ["a", 5], ["b", None]], ["B2:B3"], {"a": 5, "b": 5}),
+        ([TOP, ["a", 5], ["b", 99]], ["B2:B3"], {"a": 5, "b": 5}),
+        ([TOP, ["a", 5, "x"], [None, None, "y"]], ["A2:A3", "B2:B3"], {"a": 5}),
+        ([TOP, ["Cheap ones"], ["a", 5]], ["A2:B2"], {"a": 5}),
+        ([["plan", "low", "price"], ["a", "$5"]], ["B2:C2"], {"a": 5}),
+        ([[*TOP, None, "note"], ["a", 5]], ["B1:C1", "B2:C2"], {"a": 5}),
+        ([["plan", "Quote"], [None, "low", "price"], ["a", 1, 5]], ["A1:A2", "B1:C1"], {"a": 5}),
+        ([TOP, [], ["a", 5]], ["A1:A2", "B1:B2"], {"a": 5}),
+        ([TOP, ["a", 5], ["b", None]], ["B2:XFD1048576"], {"a": 5, "b": 5}),
+    ],
+    ids=[
+        *("key", "value", "covered value", "whole record", "section title", "across"),
+        *("wide header", "header in two rows", "tall header", "to the sheet's end"),
+    ],
+)
+def test_a_merged_cell_fills_its_range(read, rows, merged, expected):
+    assert read(laid_out(rows, merged), "repeated: sum, empty: skip", "p.xlsx") == expected
+
+
+def test_a_list_repeats_a_merged_value_for_each_row_with_something_of_its_own(read):
+    rows = [TOP, ["a", 5], ["b"], ["c", 7], [], ["d", 8]]
+    content = laid_out(rows, ["B2:B3", "A4:A5", "B4:B5"])
+    assert read(content, name="p.xlsx", columns="value: price") == [5, 5, 7, 8]
+
+
+def test_hidden_rows_are_read_with_a_warning(save, model):
+    def loaded(hidden, settings=""):
+        save("p.xlsx", laid_out([TOP, ["a", 1], ["b", 2], [], ["c", 3]], hidden=hidden))
+        return load(
+            save("m.yaml", model(f"x: {{file: p.xlsx, key: plan, value: price{settings}}}"))
+        )
+
+    game = loaded([3, 4, 5])
+    assert game.variables["x"].entries == (1, 2, 3)
+    assert game.warnings[0].startswith("In 'p.xlsx', 2 rows (3, 5) are hidden")
+    assert loaded([4]).warnings == loaded([3], ", skip: [b]").warnings == ()
+
+
+@pytest.mark.parametrize("error", [b"#SPILL!", b"#CALC!"])
+def test_a_newer_error_in_an_unused_cell_does_no_harm(read, error):
+    data = workbook(S=[TOP, ["a", 1, "#N/A"]])
+    data = edited(data, "sheet1.xml", lambda xml: xml.replace(b"#N/A", error))
+    assert read(data, name="p.xlsx") == {"a": 1}

@@ -19,7 +19,16 @@ from ..model.errors import Source
 from ..model.game import Formula, Table
 from .python import PACKAGE, parts_of, qualified
 
-_FOR_READERS = {"title", "unit", "text", "lines", "warnings", "description", "notes"}
+_FOR_READERS = {
+    "title",
+    "unit",
+    "text",
+    "lines",
+    "warnings",
+    "description",
+    "notes",
+    "reads_outside",
+}
 """Fields of a game that no number depends on."""
 _PRESENTING = ("formats", "report", "cli")
 """The parts that no record depends on."""

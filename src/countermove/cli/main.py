@@ -14,6 +14,7 @@ from .. import api, formats
 from ..formats import examples
 from ..model.errors import ModelError
 from ..model.game import Game
+from ..model.privacy import discreet
 from ..report import text
 from ..report.words import plain
 from ..results.result import Interrupted, Result
@@ -101,7 +102,9 @@ def _check(arguments: Namespace) -> int:
     from ..analysis.checking import check_model
 
     with api.time_limit(vars(arguments)).answering():
-        checked = check_model(*api.prepared(_game(arguments), _options(arguments)))
+        model, options = api.prepared(_game(arguments), _options(arguments))
+        with discreet(model.written):
+            checked = check_model(model, options)
     _show(checked, arguments)
     return SOLVED
 

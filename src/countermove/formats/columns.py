@@ -7,6 +7,8 @@ from .numerals import Numeral, marks_shown, numeral
 from .sheets import Cell, Sheet, cell_text
 from .text import shorten
 
+_UNLIKE = "is written unlike an earlier cell."
+
 
 class Columns:
     """Reads a sheet whose first `keys` columns are keys. `decimal` is the user's setting."""
@@ -41,20 +43,23 @@ class Columns:
             return cell
         if cell not in self.as_value:
             hint = "Correct it, or leave its row out with 'skip: [KEY]'."
-            raise self.sheet.error(row, column, f"is not a number: '{shorten(cell)}'. {hint}")
+            cause = f"is not a number: '{shorten(cell)}'. {hint}"
+            raise self.sheet.error(row, column, cause, f"is not a number. {hint}")
         found = self.as_value[cell]
         if found.currency and self.currencies.setdefault(column, found.currency) != found.currency:
             cause = f"is '{cell}', but an earlier cell is in {self.currencies[column]}."
-            raise self.sheet.error(row, column, f"{cause} Give the column one currency.")
+            hint = "Give the column one currency."
+            raise self.sheet.error(row, column, f"{cause} {hint}", f"{_UNLIKE} {hint}")
         if not self.decimal and (marks := marks_shown([found])):
             usual, example = self._marked.setdefault(column, (marks, cell))
             if marks != usual:
                 cause = f"is '{cell}', but an earlier cell is '{example}'."
-                raise self.sheet.error(row, column, f"{cause} Give the column one decimal mark.")
+                hint = "Give the column one decimal mark."
+                raise self.sheet.error(row, column, f"{cause} {hint}", f"{_UNLIKE} {hint}")
         number = self._choose(found, self.value_marks, cell, row, column)
         if number is None:
-            cause = f"is '{cell}', which is not a number with 'decimal: {self.decimal}'."
-            raise self.sheet.error(row, column, cause)
+            cause = f"is not a number with 'decimal: {self.decimal}'."
+            raise self.sheet.error(row, column, f"is '{cell}', which {cause}", cause)
         return number
 
     def _choose(
@@ -71,7 +76,8 @@ class Columns:
         point, comma = (cell_text(reading or 0.0) for reading in (found.point, found.comma))
         cause = f"is '{text}', which could be {point} or {comma}."
         hint = f"Add 'decimal: point' for {point}, or 'decimal: comma' for {comma}."
-        raise self.sheet.error(row, column, f"{cause} {hint}")
+        discreet = "could be two numbers. Add 'decimal: point' or 'decimal: comma'."
+        raise self.sheet.error(row, column, f"{cause} {hint}", discreet)
 
     def _customary_point(self, found: Numeral, text: str) -> bool:
         """Whether this is `1.234` in a comma-separated file, or money written as `€1,200`."""

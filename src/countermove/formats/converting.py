@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..model.errors import ModelError
 from ..model.game import Game
+from ..model.privacy import by_reference, discreet
 from . import limits
 from .dumping import dumps, dumps_json
 from .loading import load
@@ -23,7 +24,8 @@ def convert(
     """Writes a model as YAML, JSON or Gambit's `.efg`, by the suffix of `target`, and returns it.
 
     YAML and JSON are written without checking the model's meaning, so that a diagram which still
-    lacks a `believes` entry can be converted and then completed.
+    lacks a `believes` entry can be converted and then completed. They hold the tables
+    from files, except those from outside the model's folder, to which they refer.
     """
     suffix = Path(target).suffix.lower()
     if suffix not in (".yaml", ".yml", ".json", ".efg"):
@@ -38,9 +40,11 @@ def convert(
     if suffix == ".efg":
         from .gambit import dumps_efg
 
-        text = dumps_efg(game)
+        with discreet(game):
+            text = dumps_efg(game)
     else:
-        text = dumps_json(game) if suffix == ".json" else dumps(game)
+        copy = by_reference(game, os.path.dirname(target))
+        text = dumps_json(copy) if suffix == ".json" else dumps(copy)
         if len(text) > limits.MODEL_BYTES:
             limit = limits.MODEL_BYTES // limits.MB
             cause = f"With its tables written out, the model would pass the limit of {limit} MB."

@@ -12,6 +12,7 @@ from typing import Any
 
 from ..model.errors import ModelError, Source, suggestion
 from ..model.game import Code, Definition, Formula, Game, Key, Table
+from ..model.privacy import announced
 from . import limits
 from .definitions import Definitions
 from .text import tidy
@@ -40,7 +41,7 @@ def override(game: Game, changes: Mapping[str, Any], wrap: Wrap | None = None) -
             raise ModelError(f"There is no variable '{name}'.{suggestion(name, variables)}", source)
         variables[name] = definition_of(value, source, wrap)
         lines["variables", name] = source
-    return replace(game, variables=variables, lines=lines)
+    return announced(replace(game, variables=variables, lines=lines))
 
 
 def overridden(game: Game) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..model.errors import ModelError, Source
 from ..model.game import Agent, Decision, Definition, Formula, Function, Game
+from ..model.privacy import announced
 from . import limits
 from .definitions import Definitions, signature
 from .text import tidy, unfenced
@@ -42,7 +43,8 @@ def loads(text: str, name: str = "<model>", *, folder: str | os.PathLike[str] = 
     body = unfenced(text)
     uncommented = _JSON_COMMENT.sub("", body)
     values = Definitions(name, Path(folder), json=_JSON.match(uncommented) is not None)
-    return _Reader(values).game(parse(uncommented if values.json else body, name), text)
+    game = _Reader(values).game(parse(uncommented if values.json else body, name), text)
+    return announced(game)
 
 
 class _Reader:

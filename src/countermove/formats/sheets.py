@@ -20,10 +20,19 @@ Row = tuple[int, Sequence[Cell]]
 
 # Read after the last line: an unclosed quote swallows it, as it would the rows before it.
 _END = "\ue000"
+_MOST_LISTED = 5
 _NO_DELIMITER = "\x1f"
 _SPLIT_NUMBER = re.compile(r"\d+\D{0,4}")
 _HEAD, _TAIL = re.compile(r"\D{0,4}[1-9]\d{0,2}"), re.compile(r"\d{3}(\.\d+)?")
 _MISSING = re.compile(r"\W*|#?n/?a|nan|null|none|tb[cd]|unknown", re.IGNORECASE)
+
+
+class Quoting(ModelError):
+    """An error that quotes a table's file. `discreet` is the cause without its contents."""
+
+    def __init__(self, cause: str, source: Source, discreet: str = "") -> None:
+        super().__init__(cause, source)
+        self.discreet = discreet
 
 
 @dataclass
@@ -35,12 +44,26 @@ class Sheet:
     delimiter: str | None
     positions: list[int]
     rows: list[Row] = field(default_factory=list)
+    hidden: set[int] = field(default_factory=set)
 
-    def error(self, row: int, column: int, cause: str) -> ModelError:
-        """An error about a cell. `column` counts the wanted columns; `cause` begins with a verb."""
+    def warnings(self) -> list[str]:
+        """A warning if any of the rows is one that a spreadsheet does not show."""
+        numbers = [str(number) for number, _ in self.rows if number in self.hidden]
+        listed = ", ".join(numbers[:_MOST_LISTED]) + ", ..." * (len(numbers) > _MOST_LISTED)
+        which = f"row {listed} is" if len(numbers) == 1 else f"{len(numbers):,} rows ({listed}) are"
+        hint = "To leave a row out, delete it or name it under 'skip'."
+        return [f"{which} hidden or filtered out, but read all the same. {hint}"] if numbers else []
+
+    def error(self, row: int, column: int, cause: str, discreet: str) -> ModelError:
+        """An error about a cell. `column` counts the wanted columns.
+
+        `cause` begins with a verb, and `discreet` says the same without quoting any cell.
+        """
         sheet = f" of the sheet '{self.title}'" if self.title else ""
         cell = cell_name(row, self.positions[column])
-        return ModelError(f"Cell {cell}{sheet} {cause}", Source(self.file, row))
+        return Quoting(
+            f"Cell {cell}{sheet} {cause}", Source(self.file, row), f"Cell {cell} {discreet}"
+        )
 
 
 def cell_name(row: int, position: int) -> str:
@@ -80,9 +103,10 @@ def no_header(rows: Iterable[Row], columns: Sequence[str], file: str) -> ModelEr
         return ModelError("The file has no header and no rows.", Source(file))
     present = set(map(_folded, names))
     missing = next((one for one in columns if _folded(one) not in present), columns[0])
-    cause = f"There is no column '{shorten(missing)}'.{suggestion(shorten(missing), names)}"
+    cause = f"There is no column '{shorten(missing)}'."
+    near = suggestion(shorten(missing), names)
     hint = f"The header seems to be: {shorten(', '.join(names), 200)}"
-    return ModelError(f"{cause} {hint}", Source(file, number))
+    return Quoting(f"{cause}{near} {hint}", Source(file, number), cause)
 
 
 def extract(
@@ -105,11 +129,12 @@ def extract(
         found = [place for place in found if cell_text(top[1][place]) == column] or found
         sheet.positions.append(found[-1])
         if len(found) > 1:
-            cause = f"repeats the header '{column}' of {cell_name(top[0], found[0])}. Rename one."
+            earlier = cell_name(top[0], found[0])
+            cause = discreet = f"repeats the header '{column}' of {earlier}. Rename one."
             if len({cell_text(top[1][place]) for place in found}) == len(found):
                 names = [f"'{cell_text(top[1][place])}'" for place in found]
                 cause = f"is one of {' and '.join(names)}, which '{column}' could mean. Name one."
-            raise sheet.error(top[0], -1, cause)
+            raise sheet.error(top[0], -1, cause, discreet)
     names = [cell_text(top[1][position]) for position in sheet.positions]
     most = limits.ENTRIES * 4 // max(4, len(columns))
     for number, cells in rows:
@@ -209,7 +234,8 @@ def _check_spill(sheet: Sheet, rows: Iterable[Row], top: Row) -> None:
         number, value, after = suspect
         cause = f"is '{value}', and {after} follows it in a column that has no other numbers."
         hint = f'If they are one number, write "{value},{after}" in quotes; if not, {value}.0.'
-        raise sheet.error(number, -1, f"{cause} {hint}")
+        discreet = "and the next may be one number, cut at its comma. If so, put it in quotes."
+        raise sheet.error(number, -1, f"{cause} {hint}", discreet)
 
 
 def _folded(name: Cell) -> str:

@@ -6,20 +6,21 @@ import math
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..model.errors import ModelError, Source
-from ..model.game import Definition, Key, Table
+from ..model.game import Definition, Key, Origin, Table
 from . import limits
 from .columns import Columns
-from .sheets import Sheet, cell_name, cell_text, read_delimited
+from .sheets import Quoting, Sheet, cell_name, cell_text, read_delimited
 from .text import decode, read_bytes, shorten, similar_file, tidy, unfenced
 from .tree import Item
 from .values import Values, spelled_number
 
 SETTINGS = ("file", "key", "value", "sheet", "decimal", "encoding", "empty", "repeated", "skip")
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm")
+_OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
 MARKS = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
 MERGERS: dict[str, Callable[[list[float]], float]] = {
     "first": lambda numbers: numbers[0],
@@ -35,13 +36,17 @@ Rows = dict[tuple[Key, ...], list[float]]
 
 @dataclass
 class _Request:
-    """The settings. `across` is true if `value` lists columns, which make a last level."""
+    """The settings. `across` is true if `value` lists columns, which make a last level.
+
+    `outside` is true if the file is not in the model's folder, so that no message may quote it.
+    """
 
     source: Source
     path: Path
     keys: list[str]
     values: list[str]
     across: bool
+    outside: bool
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -66,10 +71,40 @@ def read_table(values: Values, item: Item, name: str) -> Table:
         if error.source == request.source:
             raise
         # The fault is in one file and the setting that resolves it goes in the other.
-        cause = f"{error.cause} (Read for '{name}', {request.source}.)"
+        cause, note = error.cause, f"Read for '{name}', {request.source}."
+        if request.outside and isinstance(error, Quoting):
+            cause = error.discreet
+            note += " A file outside the model's folder is not quoted."
+        cause = f"{cause} ({note})"
         raise ModelError(cause, Source(error.source.file, error.source.line, name)) from None
     assert isinstance(table, Table)
-    return table
+    return replace(table, origin=_origin(item, request, sheet))
+
+
+def _origin(item: Item, request: _Request, sheet: Sheet) -> Origin:
+    settings = {
+        key.text.strip(): (
+            tuple(one.text for one in value.children) if value.kind == "list" else value.text
+        )
+        for key, value in item.pairs()
+    }
+    file = settings["file"]
+    warnings = [f"In '{file}', {warning}" for warning in sheet.warnings()]
+    if request.outside:
+        warnings.append(
+            f"'{file}' is read from outside the model's folder. Its entries are not copied into "
+            "results or reports, but what the model computes from them is."
+        )
+    path = os.path.realpath(request.path)
+    return Origin(path, tuple(settings.items()), request.outside, tuple(warnings))
+
+
+def _is_outside(path: Path, folder: Path) -> bool:
+    """Whether a file lies outside a folder, once the links in both are followed."""
+    try:
+        return not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
+    except (OSError, ValueError):
+        return True
 
 
 def _request(values: Values, item: Item, name: str) -> _Request:
@@ -104,10 +139,12 @@ def _request(values: Values, item: Item, name: str) -> _Request:
         empty = spelled_number(str(empty))
         if empty is None or not math.isfinite(empty):
             raise values.expected("a number or 'skip'", given["empty"], "empty")
+    # Backslashes let a model written on Windows load anywhere.
+    path = values.folder / str(text("file")).replace("\\", "/")
     return _Request(
         source=values.source(item, name),
-        # Backslashes let a model written on Windows load anywhere.
-        path=values.folder / str(text("file")).replace("\\", "/"),
+        path=path,
+        outside=_is_outside(path, values.folder),
         keys=keys,
         values=columns,
         across=given["value"].kind == "list",
@@ -126,15 +163,17 @@ def _sheet(request: _Request) -> Sheet:
         cause = (
             f"Tables are read from .csv, .tsv, .txt and .xlsx files, not '{shorten(path.name)}'."
         )
-        raise ModelError(cause, request.source)
+        hint = " Save it as .xlsx." * (path.suffix.lower() in _OTHER_WORKBOOKS)
+        raise ModelError(cause + hint, request.source)
     if not os.path.isfile(path):
-        hint = similar_file(path, SUFFIXES) or " Its path starts from the model's folder."
+        hint = "" if request.outside else similar_file(path, SUFFIXES)
+        hint = hint or " Its path starts from the model's folder."
         raise ModelError(f"There is no file '{path}'.{hint}", request.source)
     data = read_bytes(path, limits.TABLE_BYTES, request.source)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from .workbooks import read_workbook
 
-        return read_workbook(data, columns, str(path), request.sheet)
+        return read_workbook(data, request.keys, request.values, str(path), request.sheet)
     if request.sheet is not None:
         raise ModelError(f"'sheet' is for workbooks, and '{path}' is not one.", request.source)
     advice = "Save it as UTF-8, or name its encoding, as in 'encoding: cp1251'."
@@ -159,14 +198,14 @@ def _rows(sheet: Sheet, request: _Request) -> Rows:
     first: dict[tuple[Key, ...], int] = {}
     for position, (number, cells) in enumerate(sheet.rows):
         if "" in cells[:width]:
-            hint = "Fill in its key, or add 'empty: skip' to leave such rows out."
-            raise sheet.error(number, cells.index(""), f"is empty. {hint}")
+            cause = "is empty. Fill in its key, or add 'empty: skip' to leave such rows out."
+            raise sheet.error(number, cells.index(""), cause, cause)
         key = tuple(columns.key(cells[at], number, at) for at in range(width)) or (position,)
         if first.setdefault(key, number) != number and not request.repeated:
             earlier = cell_name(first[key], sheet.positions[0])
             cause = f"repeats the key {_shown(key)} of {earlier}."
             hint = "Add a column to 'key', or add 'repeated: first', 'last', 'sum' or 'mean'."
-            raise sheet.error(number, 0, f"{cause} {hint}")
+            raise sheet.error(number, 0, f"{cause} {hint}", f"repeats the key of {earlier}. {hint}")
         for at, label in enumerate(labels, width):
             if cells[at] != "":
                 value = columns.number(cells[at], number, at)
@@ -174,7 +213,7 @@ def _rows(sheet: Sheet, request: _Request) -> Rows:
                 value = request.empty
             else:
                 hint = "Fill it in, or add 'empty: 0' (or another number) or 'empty: skip'."
-                raise sheet.error(number, at, f"is empty. {hint}")
+                raise sheet.error(number, at, f"is empty. {hint}", f"is empty. {hint}")
             rows.setdefault((*key, label) if request.across else key, []).append(value)
     if request.skip is None:
         _check_no_total(sheet, rows, len(labels))
@@ -192,8 +231,9 @@ def _check_no_total(sheet: Sheet, rows: Rows, across: int) -> None:
     if len(sheet.rows) > 2 and _TOTAL.fullmatch(str(label)):
         numbers = [value for found in rows.values() for value in found]
         if math.isclose(sum(numbers[:-across]), sum(numbers[-across:]), rel_tol=1e-3):
-            hint = f"Add 'skip: [{label}]' to leave it out, or 'skip: []' to keep it."
-            raise sheet.error(number, 0, f"begins a row that adds up the others. {hint}")
+            cause = "begins a row that adds up the others. Add 'skip: [{}]' to leave it out"
+            cause += ", or 'skip: []' to keep it."
+            raise sheet.error(number, 0, cause.format(label), cause.format("KEY"))
 
 
 def _nested(
@@ -208,11 +248,14 @@ def _nested(
         if math.isfinite(value):
             return value
         cause = f"The value for {_shown(key)} is not a finite number."
+        discreet = "A value is not a finite number."
     elif isinstance(request.empty, float):
         return request.empty
     else:
-        cause = f"No row has the key {_shown(key)}. Add one, or add 'empty: 0' (or another number)."
-    raise ModelError(cause, Source(str(request.path)))
+        hint = "Add one, or add 'empty: 0' (or another number)."
+        cause = f"No row has the key {_shown(key)}. {hint}"
+        discreet = f"A combination of keys has no row. {hint}"
+    raise Quoting(cause, Source(str(request.path)), discreet)
 
 
 def _shown(key: tuple[Key, ...]) -> str:

@@ -2,7 +2,8 @@
 
 Calamine reads the cells. It lays a sheet out as a full rectangle and ends the process if memory
 runs out, so the file is measured first. That pass also finds the cells which calamine would give
-as empty although they are not: errors, and formulas that were never calculated.
+as empty although they are not: errors, and formulas that were never calculated. It notes merged
+cells and hidden rows too.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import PurePosixPath
 from typing import Any
@@ -22,7 +24,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from ..model.errors import ModelError, Source, suggestion
 from . import limits
-from .sheets import Cell, Row, Sheet, extract, header, no_header
+from .merged import Merged, body_rows, heading_rows
+from .sheets import Cell, Quoting, Row, Sheet, extract, header, no_header
 from .text import tidy
 
 _REFERENCE = re.compile(r"([A-Za-z]{1,3})(\d{1,9})")
@@ -40,8 +43,10 @@ _DAMAGE = (
 )
 
 
-def read_workbook(data: bytes, columns: Sequence[str], file: str, title: str | None) -> Sheet:
-    """The columns of the sheet called `title`, or of the only sheet that has them."""
+def read_workbook(
+    data: bytes, keys: Sequence[str], values: Sequence[str], file: str, title: str | None
+) -> Sheet:
+    """These columns of the sheet called `title`, or of the only sheet that has them."""
     try:
         survey = _Survey(data, file)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -56,7 +61,7 @@ def read_workbook(data: bytes, columns: Sequence[str], file: str, title: str | N
         raise ModelError(cause, Source(file)) from None
 
     def rows(name: str) -> Iterator[Row]:
-        faults = survey.faults_of(name)
+        faults = survey.layout(name).faults
         for number, cells in enumerate(sheets[name], 1):
             row = [_cell(cell) for cell in cells]
             for position, fault in faults.get(number, {}).items():
@@ -64,15 +69,24 @@ def read_workbook(data: bytes, columns: Sequence[str], file: str, title: str | N
                 row[position] = fault
             yield number, row
 
-    tops = {name: top for name in sheets if (top := header(rows(name), columns))}
+    def headings(name: str) -> Iterator[Row]:
+        return heading_rows(islice(rows(name), limits.HEADER_ROW), survey.layout(name).merged)
+
+    columns = [*keys, *values]
+    tops = {name: top for name in sheets if (top := header(headings(name), columns))}
     if not tops:
-        starts = (islice(rows(name), limits.HEADER_ROW) for name in sheets)
-        raise no_header(chain(*starts), columns, file)
+        raise no_header(chain(*map(headings, sheets)), columns, file)
     name, *others = tops
     if others:
         cause = f"The sheets '{name}' and '{others[0]}' both have these columns."
-        raise ModelError(f"{cause} Choose one, as in 'sheet: {name}'.", Source(file))
-    return extract(rows(name), tops[name], columns, file, title=name)
+        discreet = "Two sheets have these columns. Choose one with 'sheet'."
+        raise Quoting(f"{cause} Choose one, as in 'sheet: {name}'.", Source(file), discreet)
+    layout, top = survey.layout(name), tops[name]
+    positions = extract([], top, columns, file, title=name).positions
+    body = body_rows(rows(name), layout.merged, positions[: len(keys)], positions[len(keys) :])
+    sheet = extract(body, top, columns, file, title=name)
+    sheet.hidden = layout.hidden_rows
+    return sheet
 
 
 def _titles(names: list[str], title: str | None, file: str) -> list[str]:
@@ -80,8 +94,9 @@ def _titles(names: list[str], title: str | None, file: str) -> list[str]:
         return names
     found = [name for name in names if tidy(name).strip().casefold() == title.casefold()]
     if not found:
+        cause = f"There is no sheet '{title}'."
         hint = suggestion(title, names) or f" The sheets are {', '.join(names)}."
-        raise ModelError(f"There is no sheet '{title}'.{hint}", Source(file))
+        raise Quoting(cause + hint, Source(file), cause)
     return found
 
 
@@ -93,16 +108,36 @@ def _cell(value: Any) -> Cell:
     return value.isoformat() if isinstance(value, datetime.date | datetime.time) else str(value)
 
 
+def _place(name: str) -> tuple[int, int]:
+    """The row and the column of a cell such as B3, both counted from 1."""
+    reference = _REFERENCE.fullmatch(name)
+    if reference is None:
+        raise ValueError("not a cell's name")
+    column = 0
+    for letter in reference[1].upper():
+        column = 26 * column + ord(letter) - ord("A") + 1
+    return int(reference[2]), column
+
+
+@dataclass
+class _Layout:
+    """What a sheet shows beyond its values. `faults` has each faulty cell, by row and position."""
+
+    faults: dict[int, dict[int, str]] = field(default_factory=dict)
+    merged: list[Merged] = field(default_factory=list)
+    hidden_rows: set[int] = field(default_factory=set)
+
+
 class _Survey:
     """One streaming pass over a workbook's parts."""
 
     def __init__(self, data: bytes, file: str) -> None:
         self.source = Source(file)
         self.lengths: list[int] = []  # of the shared strings
-        self.repeated = self.cells = 0
+        self.repeated = self.cells = self.merged_cells = 0
         self.links: dict[str, str] = {}
         self.targets: dict[str, str] = {}
-        self.faults: dict[str, dict[int, dict[int, str]]] = {}
+        self.layouts: dict[str, _Layout] = {}
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             parts = archive.infolist()
             if sum(part.file_size for part in parts) > limits.UNPACKED_BYTES:
@@ -112,13 +147,13 @@ class _Survey:
                 if part.filename.lower().endswith((".xml", "workbook.xml.rels")):
                     self._scan(archive, part)
 
-    def faults_of(self, title: str) -> dict[int, dict[int, str]]:
-        """What stands in each faulty cell of a sheet, by row number and position."""
+    def layout(self, title: str) -> _Layout:
+        """What was found in a sheet."""
         target = self.targets.get(self.links.get(title, ""), "")
-        return self.faults.get(PurePosixPath(target).name, {})
+        return self.layouts.get(PurePosixPath(target).name, _Layout())
 
     def _scan(self, archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> None:
-        self.part = PurePosixPath(part.filename).name
+        self.found = self.layouts.setdefault(PurePosixPath(part.filename).name, _Layout())
         self.row = self.column = self.height = self.width = self.depth = 0
         self.kind = self.tag = self.value = ""
         self.formula = self.in_string = False
@@ -142,20 +177,19 @@ class _Survey:
         if tag == "c":
             self.kind, self.value, self.formula = attributes.get("t", "n"), "", False
             self.column += 1
-            if reference := _REFERENCE.fullmatch(attributes.get("r", "")):
-                self.row, self.column = int(reference[2]), 0
-                for letter in reference[1].upper():
-                    self.column = 26 * self.column + ord(letter) - ord("A") + 1
-            elif "r" in attributes and self.depth == 4:
-                raise ValueError("not a cell's name")
+            if "r" in attributes and (self.depth == 4 or _REFERENCE.fullmatch(attributes["r"])):
+                self.row, self.column = _place(attributes["r"])
         elif tag in ("v", "is", "f") and self.row:
             self.formula |= tag == "f"
             self.height, self.width = max(self.height, self.row), max(self.width, self.column)
             if self.cells + self.height * self.width > limits.CELLS:
-                cause = f"The workbook spans more than the limit of {limits.CELLS:,} cells."
-                raise ModelError(f"{cause} Copy the table to a file of its own.", self.source)
+                raise self._too_wide()
         elif tag == "row":
             self.row, self.column = int(attributes.get("r", self.row + 1)), 0
+            if attributes.get("hidden") in ("1", "true") or attributes.get("ht") == "0":
+                self.found.hidden_rows.add(self.row)
+        elif tag == "mergeCell" and ":" in attributes.get("ref", ""):
+            self._merge(attributes["ref"])
         elif tag == "sst" and int(attributes.get("uniqueCount", 0)) > limits.CELLS:
             raise self._too_large()  # calamine sets aside room for as many as are announced
         elif tag == "si":
@@ -166,6 +200,17 @@ class _Survey:
             self.links[attributes.get("name", "")] = link
         elif tag == "Relationship":
             self.targets[attributes.get("Id", "")] = attributes.get("Target", "")
+
+    def _merge(self, ends: str) -> None:
+        """Notes a range as far as the cells in use, which a sheet lists first."""
+        (top, left), (bottom, right) = map(_place, ends.replace("$", "").split(":"))
+        rows = range(top, min(bottom, self.height) + 1)
+        positions = range(left - 1, min(right, self.width))
+        self.merged_cells += len(rows) * len(positions)
+        if self.merged_cells > limits.CELLS:
+            raise self._too_wide()
+        if rows and positions:
+            self.found.merged.append(Merged(rows, positions))
 
     def _text(self, text: str) -> None:
         if self.in_string:
@@ -184,8 +229,12 @@ class _Survey:
             if self.repeated > limits.UNPACKED_BYTES:
                 raise self._too_large()
         elif tag == "c" and (self.kind == "e" or uncalculated):
-            row = self.faults.setdefault(self.part, {}).setdefault(self.row, {})
+            row = self.found.faults.setdefault(self.row, {})
             row[self.column - 1] = self.value or "a formula with no saved result"
+
+    def _too_wide(self) -> ModelError:
+        cause = f"The workbook spans more than the limit of {limits.CELLS:,} cells."
+        return ModelError(f"{cause} Copy the table to a file of its own.", self.source)
 
     def _too_large(self) -> ModelError:
         limit = limits.UNPACKED_BYTES // limits.MB

@@ -28,12 +28,26 @@ class Formula:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """The file that a table was read from. `settings` is the `{file: ...}` mapping as written.
+
+    `path` has its links followed, and `outside` says that it then leaves the model's folder.
+    """
+
+    path: str
+    settings: tuple[tuple[str, str | tuple[str, ...]], ...]
+    outside: bool
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Table:
-    """A list (`keys` is None) or a mapping."""
+    """A list (`keys` is None) or a mapping. Only one that was read from a file has an `origin`."""
 
     keys: tuple[Key, ...] | None
     entries: tuple[Definition, ...]
     source: Source = Source()
+    origin: Origin | None = field(default=None, repr=False)
 
 
 class Code:
@@ -117,6 +131,7 @@ class Game:
     taken in calling a Python function, with the name of the function's place. `warnings` tells
     of liberties taken in reading the file. `outcomes` are the variables to report for each option,
     and `baseline` is what she does today: in a `Model`, as `choices.chosen` gives it.
+    `reads_outside` says that a table came from outside the model's folder: see `privacy`.
     """
 
     decisions: tuple[Decision, ...]
@@ -133,6 +148,7 @@ class Game:
     functions: Mapping[str, Function] = field(default_factory=dict)
     outcomes: tuple[str, ...] = ()
     baseline: Mapping[str, Choice] = field(default_factory=dict)
+    reads_outside: bool = field(default=False, repr=False)
 
     def place(self, *path: str) -> Source:
         """The place of the longest leading part of `path` that has one."""

@@ -11,6 +11,7 @@ from typing import Any
 from ..formats.dumping import dumps
 from ..model.game import Formula, Function, Game, Table
 from ..model.parser import DISTRIBUTIONS, parse
+from ..model.privacy import by_reference
 from ..model.tokens import canonical
 from ..version import __version__
 
@@ -164,7 +165,8 @@ def _size(definition: Any) -> int:
 
 def _text(game: Game) -> dict[str, Any]:
     """The model as it was solved, and whether that text is whole enough to solve again."""
-    whole = True
+    copy = by_reference(game, unused=True)
+    whole, game = copy == game, copy
 
     def fitted(definition: Any) -> Any:
         nonlocal whole

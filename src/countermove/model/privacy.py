@@ -1,0 +1,237 @@
+"""Keeps tables from outside the model's folder out of what a run prints and saves.
+
+A model may come from someone else, and its report may be handed on. So such a table is named in a
+warning, and its keys and numbers are not listed. What is computed from it is not hidden.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+from .errors import ModelError, raise_all
+from .game import Code, Definition, Formula, Game, Key, Origin, Table
+from .graph import View, ordered
+from .tokens import canonical, tokenize
+
+_HIDDEN = "..."
+_NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?")
+_SHORTEST_BARE_LABEL = 4
+"""A shorter label, such as 'a', is hidden only in quotes: otherwise it is a message's own word."""
+
+
+def announced(game: Game) -> Game:
+    """The game with the warnings of its table files, and with `reads_outside` set."""
+    origins = [table.origin for table in _from_files(game) if table.origin]
+    warnings = [*game.warnings, *(line for origin in origins for line in origin.warnings)]
+    outside = game.reads_outside or any(origin.outside for origin in origins)
+    return replace(game, warnings=tuple(dict.fromkeys(warnings)), reads_outside=outside)
+
+
+def by_reference(game: Game, folder: str | None = None, *, unused: bool = False) -> Game:
+    """The game for writing out, with `{file: ...}` in place of each outside table.
+
+    With `unused`, the same goes for any table from a file that the game makes no use of. Paths are
+    as they were written, or else start from `folder`.
+    """
+    needed = _used(game) if unused and any(_from_files(game)) else None
+
+    def referred(definition: Any, wanted: bool = True) -> Any:
+        if not isinstance(definition, Table):
+            return definition
+        if definition.origin is None:
+            entries = tuple(referred(entry, wanted) for entry in definition.entries)
+            return replace(definition, entries=entries)
+        kept = wanted and not definition.origin.outside
+        return definition if kept else _reference(definition.origin, folder)
+
+    def wanted(name: str) -> bool:
+        return needed is None or canonical(name) in needed
+
+    def each(named: Mapping[str, Definition]) -> dict[str, Definition]:
+        return {name: referred(own, wanted(name)) for name, own in named.items()}
+
+    agents = tuple(
+        replace(
+            agent,
+            **{key: referred(getattr(agent, key)) for key in ("payoff", "utility", "rationality")},
+            believes=each(agent.believes),
+            uncertain=each(agent.uncertain),
+            perturb=each(agent.perturb),
+        )
+        for agent in game.agents
+    )
+    decisions = tuple(
+        # The bounds of a vector's entries may have been worked out from an outside table.
+        replace(
+            one,
+            formulas={key: referred(own) for key, own in one.formulas.items()},
+            ends=None if game.reads_outside else one.ends,
+        )
+        for one in game.decisions
+    )
+    functions = {
+        name: replace(own, body=referred(own.body, wanted(name)))
+        for name, own in game.functions.items()
+    }
+    variables = each(game.variables)
+    return replace(
+        game, decisions=decisions, variables=variables, functions=functions, agents=agents
+    )
+
+
+def _reference(origin: Origin, folder: str | None) -> Table:
+    settings = dict(origin.settings)
+    if folder is not None:
+        try:
+            settings["file"] = os.path.relpath(origin.path, os.path.realpath(folder))
+        except ValueError:  # on another drive
+            settings["file"] = origin.path
+    entries = tuple(
+        Formula(own) if isinstance(own, str) else Table(None, tuple(map(Formula, own)))
+        for own in settings.values()
+    )
+    return Table(tuple(settings), entries)
+
+
+def withheld(game: Game) -> set[str]:
+    """The variables and functions that are an outside table, or are computed from one."""
+    named = list(_named(game))
+    found = {name for name, definition in named if any(map(_is_outside, _parts(definition)))}
+    users: dict[str, list[str]] = {}
+    for name, definition in named if found else ():
+        for used in _mentions(definition):
+            users.setdefault(used, []).append(name)
+    return _reached(found, users)
+
+
+def _used(game: Game) -> set[str]:
+    """The names, in canonical form, on which a payoff, a decision or an outcome depends."""
+    roots = [*game.outcomes, *(name for decision in game.decisions for name in decision.sees)]
+    roots += [decision.name for decision in game.decisions]
+    roots += [name for definition in _unnamed(game) for name in _mentions(definition)]
+    uses: dict[str, list[str]] = {}
+    for name, definition in _named(game):
+        uses.setdefault(canonical(name), []).extend(_mentions(definition))
+    return _reached(map(canonical, roots), uses)
+
+
+def check_outcomes(game: Game, view: View) -> None:
+    """Refuses an outcome that could only repeat what an outside table holds."""
+    for name in sorted(withheld(game).intersection(game.outcomes)) if game.reads_outside else ():
+        if not any(node.op in ("decision", "draw", "call") for node in ordered([view.names[name]])):
+            raise ModelError(
+                f"the outcome '{name}' is a constant from a table outside the model's folder, "
+                "which is not copied into results. Move the file there, or drop the outcome",
+                game.place("outcomes"),
+            )
+
+
+@contextmanager
+def discreet(game: Game) -> Iterator[None]:
+    """Take the contents of outside tables out of any `ModelError` that is raised."""
+    try:
+        yield
+    except ModelError as error:
+        causes = redacted([one.cause for one in error.errors], game)
+        if causes == [one.cause for one in error.errors]:
+            raise
+        raise_all(map(ModelError, causes, (one.source for one in error.errors)))
+
+
+def redacted(messages: list[str], game: Game) -> list[str]:
+    """Messages without any key or number that is known only from an outside table."""
+    if not (messages and game.reads_outside):
+        return messages
+    contents = {one for table in filter(_is_outside, _from_files(game)) for one in _contents(table)}
+    written = game.text or ""
+    # Messages have 0 and 1 of their own, as in "outside [0, 1]".
+    public = {_digits(one) for one in ("0", "1", *_NUMBER.findall(written))}
+    numbers = {_digits(one) for one in contents if not isinstance(one, str)} - public
+
+    def without_contents(message: str) -> str:
+        text = message
+        labels = [one for one in contents if isinstance(one, str) and one in message]
+        for label in sorted(labels, key=len, reverse=True):
+            word = rf"(?<!\w){re.escape(label)}(?!\w)"
+            if not re.search(word, written):
+                short = len(label) < _SHORTEST_BARE_LABEL
+                text = re.sub(f"(?<='){word}(?=')" if short else word, _HIDDEN, text)
+        text = _NUMBER.sub(lambda one: _HIDDEN if _digits(one[0]) in numbers else one[0], text)
+        if text == message:
+            return text
+        return f"{text} (Entries of tables from outside the model's folder are not shown.)"
+
+    return [without_contents(message) for message in messages]
+
+
+def _digits(number: str | float) -> str:
+    """A number's size, rounded so that it matches however a message has printed it."""
+    return f"{abs(float(str(number).replace(',', ''))):.6g}"
+
+
+def _is_outside(part: Definition) -> bool:
+    return isinstance(part, Table) and part.origin is not None and part.origin.outside
+
+
+def _contents(table: Table) -> Iterator[Key]:
+    yield from table.keys or ()
+    for entry in table.entries:
+        if isinstance(entry, Table):
+            yield from _contents(entry)
+        elif isinstance(entry, float):
+            yield entry
+
+
+def _named(game: Game) -> Iterator[tuple[str, Definition]]:
+    yield from game.variables.items()
+    yield from ((name, function.body) for name, function in game.functions.items())
+    for agent in game.agents:
+        for layer in (agent.believes, agent.uncertain, agent.perturb):
+            yield from layer.items()
+
+
+def _unnamed(game: Game) -> Iterator[Definition]:
+    for agent in game.agents:
+        yield from filter(None, [agent.payoff, agent.utility, agent.rationality, agent.requires])
+    for decision in game.decisions:
+        yield from filter(None, [decision.allowed, *decision.formulas.values()])
+
+
+def _parts(definition: Definition) -> Iterator[Formula | Table | Code]:
+    """A definition and all within it, apart from numbers."""
+    if isinstance(definition, Formula | Table | Code):
+        yield definition
+    for entry in definition.entries if isinstance(definition, Table) else ():
+        if type(entry) is not float:
+            yield from _parts(entry)
+
+
+def _from_files(game: Game) -> Iterator[Table]:
+    for definition in (*(own for _, own in _named(game)), *_unnamed(game)):
+        yield from (one for one in _parts(definition) if isinstance(one, Table) and one.origin)
+
+
+def _mentions(definition: Definition) -> list[str]:
+    names: list[str] = []
+    for part in _parts(definition):
+        if isinstance(part, Code):
+            names += part.parents
+        elif isinstance(part, Formula):
+            with suppress(ModelError):  # a game is displayed before it is checked
+                names += [token.text for token in tokenize(part.text) if token.kind == "name"]
+    return [canonical(name) for name in names]
+
+
+def _reached(starts: Iterable[str], arcs: Mapping[str, list[str]]) -> set[str]:
+    met = set(starts)
+    pending = list(met)
+    while pending:
+        new = set(arcs.get(canonical(pending.pop()), ())) - met
+        met |= new
+        pending += new
+    return met
