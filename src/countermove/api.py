@@ -10,10 +10,10 @@ from typing import Any, TypeVar, Unpack
 
 from .analysis.roster import check_roster, with_roster
 from .analysis.solving import solve_model
-from .formats.overrides import overridden, override
+from .formats.overrides import entry_path, overridden, override
 from .keywords import AnalyseKeywords, Keywords, RobustnessKeywords, SolveKeywords, spelt_out
 from .model.errors import Misjudged, ModelError
-from .model.game import Game, Table
+from .model.game import Game
 from .model.privacy import check_outcomes, discreet, redacted
 from .model.views import Model
 from .options import Options
@@ -63,8 +63,11 @@ def solve(game: Game, **options: Unpack[SolveKeywords]) -> Solution:
         Her level in level-k reasoning. He is one below, and level 0 acts at random.
     roster
         How many days' assignments to draw from her probabilities.
+    fix
+        Decisions of hers to hold, to value a given plan, as in ``fix={"guard": "full"}`` or
+        ``fix={"buy[MFA]": 1}``. A result's `decision` can be given as it is.
     set
-        New definitions for variables, as in ``set={"loss": 900}``.
+        New definitions for variables or their entries, as in ``set={"cost[guards]": 40}``.
     seed
         Makes the run repeatable. Default: one is drawn, and kept in the result.
     workers
@@ -146,7 +149,8 @@ def sweep(
 ) -> Sweep:
     """Her best decision as the variable `name` goes from `low` to `high`, and where it switches.
 
-    It takes the keywords of `solve`, apart from `roster`.
+    `name` may be one entry of a table, as in "cost[guards]". It takes the keywords of `solve`,
+    apart from `roster`.
 
     Parameters
     ----------
@@ -158,17 +162,9 @@ def sweep(
     ends = float(low), float(high)
 
     def drive(model: Model, checked: Options, runner: Runner) -> Sweep:
-        def model_at(value: float) -> Model:
-            return Model(override(model.written, {name: value}))
-
-        if isinstance(model.game.variables.get(name), Table):
-            raise ModelError(
-                f"'{name}' is a table, and a sweep varies one number. Write the entry as a "
-                "variable of its own, and vary that.",
-                model.game.place("variables", name),
-            )
-        result = sweep_model(model_at, checked, runner, name, ends, points)
-        return replace(result, warnings=[*result.warnings, *_unseen_by_him(model, checked, [name])])
+        result = sweep_model(model, checked, runner, name, ends, points)
+        unseen = _unseen_by_him(model, checked, [entry_path(name)[0]])
+        return replace(result, warnings=[*result.warnings, *unseen])
 
     return _run(f"sweep {name}={ends[0]}:{ends[1]} at {points} points", drive, game, options)
 

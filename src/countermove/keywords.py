@@ -23,6 +23,7 @@ class Keywords(TypedDict, total=False):
     commit: Literal["pure", "mixed"] | None
     margin: float | None
     level: int | None
+    fix: Mapping[str, Any] | None
     set: Mapping[str, Any] | None
     seed: int | None
     workers: int | None

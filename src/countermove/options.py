@@ -59,6 +59,7 @@ class Options:
     commit: str = "pure"
     margin: float | None = None
     level: int | None = None
+    fix: Mapping[str, Any] = field(default_factory=dict)
     trials: int | None = None
     threshold: float | None = None
     defender_draws: int | None = None
@@ -140,6 +141,8 @@ def _checked(name: str, value: Any) -> Any:
             wanted = "above 0" if name in POSITIVE else "from 0 up"
             raise ModelError(f"{name} must be a number {wanted}, not {value!r}.")
         return float(value)
+    if name == "fix" and not isinstance(value, Mapping):
+        raise ModelError(f"fix must map each decision that is held to its value, not {value!r}.")
     if name == "checkpoint":
         if not isinstance(value, str | os.PathLike) or not os.fspath(value):
             raise ModelError(f"checkpoint must be the path of a file, not {value!r}.")

@@ -147,7 +147,11 @@ def _conclusion(model: Model, options: Options, done: _Progress, started: float)
     if len(model.game.agents) == 1:
         reason = "It has the highest expected utility"
     reason += ", and it passed the robustness check." if robust else "."
-    if robust is False and basis == "ara":
+    if options.fix:
+        reason = f"It keeps to the plan that was given. Among such choices, i{reason[1:]}"
+    if robust is False and options.fix:
+        advice.append("The plan is not robust: in some trials another choice does much better.")
+    elif robust is False and basis == "ara":
         basis, recommendation = "minimax_regret", checks[0].minimax_regret_decision
         reason = (
             "The ARA solution failed its robustness check, so the choice is the one whose largest "

@@ -91,12 +91,7 @@ def trial_run(
     """A run over trials, and the solution's decision as a point."""
     setup = set_up(model, options, perturb=True)
     run = Run(setup, options, runner, Stream((options.seed, purpose, setup.analysis)))
-    if (mixture := run.space.mixture) and solution.decision:
-        return run, mixture.odds(solution.decision[mixture.key])
-    encode = np.vectorize(model.labels.encode, otypes=[float])
-    return run, run.space.points(
-        {k: encode(np.array(v, dtype=object)) for k, v in solution.decision.items()}
-    )
+    return run, run.space.point(solution.decision) if solution.decision else np.zeros(0)
 
 
 def check(model: Model, options: Options, runner: Runner, solution: Solution) -> Robustness:

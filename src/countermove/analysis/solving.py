@@ -64,7 +64,7 @@ def _solve(run: Run, model: Model, extras: dict[str, Any], curves: bool) -> None
     check_saturation(run)
     standing = run.standing
     assert standing.incumbent is not None
-    if run.space.mixture:
+    if run.space.mixture and not run.space.mixture.ends:
         compare_with_pure(run, model, run.space.mixture)
     extras["indifference"] = indifference(run)
     extras["policies"], extras["_policies"] = tabulate(run, standing.incumbent.point)
@@ -106,6 +106,7 @@ def _solution(run: Run, model: Model, started: float, extras: dict[str, Any]) ->
         tolerance=standing.tolerance,
         tied=[run.space.describe(point) for point in tied[:EVERY_OPTION]],
         runner_up=described[1] if len(best_two) > 1 else None,
+        fixed=_fixed(run, model),
         margin=run.options.margin or None,
         response_regret=standing.regret,
         attackers=attackers,
@@ -118,6 +119,16 @@ def _solution(run: Run, model: Model, started: float, extras: dict[str, Any]) ->
         model=metadata(model.game),
         **extras,
     )
+
+
+def _fixed(run: Run, model: Model) -> dict[str, Any]:
+    """What `fix` held, as a choice."""
+    if not run.options.fix:
+        return {}
+    from ..formats.plans import read_fixed
+
+    fixed = read_fixed(model.game, run.options.fix, run.options.commit == "mixed")
+    return fixed.shown(model.game) | (run.space.describe(run.space.low) if fixed.mix else {})
 
 
 def _no_answer(run: Run) -> dict[str, Any]:

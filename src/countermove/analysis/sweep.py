@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -21,6 +20,7 @@ from ..results.result import Interrupted, Solution, Sweep
 from ..simulate.runner import Runner
 from .solving import solve_model
 from .steps import Steps
+from .varying import varied
 
 _HALVINGS = 7
 _JUMP = 0.1
@@ -28,7 +28,7 @@ _JUMP = 0.1
 
 
 def sweep_model(
-    model_at: Callable[[float], Model],
+    model: Model,
     options: Options,
     runner: Runner,
     name: str,
@@ -41,6 +41,7 @@ def sweep_model(
         raise ModelError(
             f"a sweep needs LOW below HIGH and 2 to 1,000 points, not {low}:{high} and {points}."
         )
+    model_at = varied(model, name)
     started, first = time.perf_counter(), model_at(low)
     solved: dict[float, Solution] = {}
     switches: list[dict[str, Any]] = []

@@ -124,7 +124,18 @@ def parser() -> argparse.ArgumentParser:
         own = command(name, text)
         _add_model(own)
         own.add_argument(
-            "--set", action="append", default=[], metavar="NAME=VALUE", help="override a variable"
+            "--set",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="override a variable, or one entry as in cost[guards]=40",
+        )
+        own.add_argument(
+            "--fix",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="hold a decision of hers, or one entry of it, to value a given plan",
         )
         own.add_argument("--json", action="store_true", help="print the result as JSON")
         if name == "sweep":

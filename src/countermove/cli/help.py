@@ -9,6 +9,7 @@ EXAMPLES = {
     },
     "solve": {
         "solve security-protocols --analysis complete": "the best choice if his figures are known",
+        "solve security-protocols --fix protocol=5": "what a given plan is worth",
         "solve security-protocols --set risk_appetite=0.5 --output result.json": (
             "change a variable, and save the result"
         ),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import sys
 import time
 from argparse import Namespace
@@ -15,6 +16,7 @@ from ..formats import examples
 from ..model.errors import ModelError
 from ..model.game import Game
 from ..model.privacy import discreet
+from ..model.tokens import abbreviated
 from ..report import text
 from ..report.words import plain
 from ..results.result import Interrupted, Result
@@ -24,6 +26,7 @@ from .arguments import OPTIONS, parser
 
 SOLVED, BAD_INPUT, UNDECIDED, INTERRUPTED, BROKEN_PIPE = 0, 2, 3, 130, 141
 """Exit statuses. The last two are the shell's: 128 plus the number of SIGINT or SIGPIPE."""
+_SETTING = re.compile(r"((?:\[[^\]]*\]|[^=])*+)=(.*)", re.DOTALL)
 
 
 def main(words: Sequence[str], started: float | None = None) -> int:
@@ -66,17 +69,23 @@ def _adversary_nodes(arguments: Namespace) -> list[str]:
 def _game(arguments: Namespace) -> Game:
     with api.time_limit(vars(arguments)).answering():
         game = formats.load(arguments.model, adversary=_adversary_nodes(arguments))
-    changes = {}
-    for setting in arguments.set:
-        name, equals, value = setting.partition("=")
-        if not equals:
-            raise ModelError(f"--set takes NAME=VALUE, not '{setting}'.")
-        changes[name.strip()] = value
+    changes = _settings("--set", arguments.set)
     return formats.override(game, changes) if changes else game
 
 
+def _settings(flag: str, settings: Sequence[str]) -> dict[str, str]:
+    """Each NAME=VALUE. An equals sign within the brackets of an entry is part of its name."""
+    found = {}
+    for setting in settings:
+        if not (parts := _SETTING.fullmatch(setting)):
+            raise ModelError(f"{flag} takes NAME=VALUE, not '{setting}'.")
+        found[parts[1].strip()] = parts[2]
+    return found
+
+
 def _options(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name, None) for name in OPTIONS}
+    options = {name: getattr(arguments, name, None) for name in OPTIONS}
+    return options | {"fix": _settings("--fix", arguments.fix)}
 
 
 def _example(arguments: Namespace) -> int:
@@ -114,10 +123,14 @@ def _report(arguments: Namespace) -> int:
     return SOLVED
 
 
+def _number(text: str) -> float:
+    return float(text) if (number := abbreviated(text)) is None else number
+
+
 def _varied(setting: str) -> tuple[str, float, float]:
-    name, _, ends = setting.partition("=")
+    name, _, ends = setting.rpartition("=")
     try:
-        low, high = map(float, ends.split(":"))
+        low, high = (_number(end.strip()) for end in ends.split(":"))
     except ValueError:
         raise ModelError(f"--vary takes NAME=LOW:HIGH, not '{setting}'.") from None
     return name.strip(), low, high

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..model.errors import ModelError
 from ..model.graph import Array, Node, constant, ordered, substitute
+from ..model.holding import freed
 from ..model.views import Model
 from . import evidence
 from .averaging import averaged
@@ -170,10 +171,11 @@ class Diagram:
     def _errors(self, later: float) -> dict[Node, Node]:
         """What is forgiven in each continuous decision: a share of its range."""
         errors = {}
-        for decision in self.game.decisions:
+        for decision in map(freed, self.game.decisions):
             if decision.range and decision.step is None:
                 share = EXACT_SHARE if decision.name in self.opening else later
-                leaf, span = self.model.choices[decision.name], self.space([decision.name]).span
+                leaf = self.model.choices[decision.name]
+                span = self.space([decision.name], free=True).span
                 errors[leaf] = constant(share * span.reshape(leaf.shape))
         return errors
 
@@ -188,9 +190,15 @@ class Diagram:
         """Whether the mover takes each option with some probability, by his `rationality`."""
         return self.views[self.mover(move)].rationality is not None
 
-    def space(self, names: Sequence[str]) -> Space:
-        """The joint choices of some decisions."""
-        return Space([self.game.decision(name) for name in names], self.model.labels, self._indexes)
+    def space(self, names: Sequence[str], *, free: bool = False) -> Space:
+        """The joint choices of some decisions; with `free`, as if none were held."""
+        decisions = [self.game.decision(name) for name in names]
+        decisions = [*map(freed, decisions)] if free else decisions
+        return Space(decisions, self.model.labels, self._indexes)
+
+    def _space_of(self, move: Move) -> Space:
+        """At a lower level, a move of hers is his idea of it, which no plan of hers holds."""
+        return self.space(move.names, free=move.level != self.root.level)
 
     @cached_property
     def _indexes(self) -> frozenset[str]:
@@ -205,7 +213,7 @@ class Diagram:
         """The largest numeric value of each decision."""
         return {
             d.name: max(o for o in d.range or (0, *(d.options or ())) if not isinstance(o, str))
-            for d in self.game.decisions
+            for d in map(freed, self.game.decisions)
             if d.range or d.options
         }
 
@@ -220,7 +228,7 @@ class Diagram:
             return None
         if node.op == "policy" and (node.data.table or len(node.data.move.names) > 1):
             return None
-        (part,) = self.space([name]).parts
+        (part,) = self.space([name], free=True).parts
         if not part.integer or part.high >= _MOST_LEVELS:
             return None
         return np.unique(part.values(np.arange(part.high + 1)[:, None]))
@@ -228,6 +236,14 @@ class Diagram:
     def forced(self, names: Collection[str]) -> Program:
         """The root program with some later decisions as further inputs."""
         program = self._build(self.root, 0, tuple(names), (), observe=False)
+        return replace(program, importance=self.programs[self.root].importance)
+
+    def reporting(self, quantity: Node) -> Program:
+        """The root program with one number of her view in place of her payoff and utility.
+
+        All later moves are made as before, by the payoffs that the game states.
+        """
+        program = self._build(self.root, 0, (), (), report=quantity)
         return replace(program, importance=self.programs[self.root].importance)
 
     def unplayed(self, agent: int, before: str | None = None, watch: Sequence[str] = ()) -> Program:
@@ -355,7 +371,7 @@ class Diagram:
 
     def _played(self, rewrite: Rewrite, move: Move, tie: Move | None) -> Node:
         """The node for a whole move."""
-        owner, view, space = self.mover(move), rewrite.view, self.space(move.names)
+        owner, view, space = self.mover(move), rewrite.view, self._space_of(move)
         if (rationality := self.views[owner].rationality) is not None:
             return self._by_logit(rewrite, replace(move, plain=False), rationality)
         if tie is not None and tie.names[0] in self._relied_on(move):
@@ -382,7 +398,7 @@ class Diagram:
 
     def _at_random(self, rewrite: Rewrite, name: str) -> Node:
         """A level-0 choice: uniform over what is allowed."""
-        space, key = self.space([name]), f"{name} at level 0"
+        space, key = self.space([name], free=True), f"{name} at level 0"
         condition, choice = rewrite.view.allowed.get(name), self.model.choices[name]
         if condition is None:
             return anywhere(space, key)
@@ -409,6 +425,7 @@ class Diagram:
         watch: bool = False,
         observe: bool = True,
         breaking: Move | None = None,
+        report: Node | None = None,
     ) -> Program:
         view = self.views[agent]
         given = {view.names[name]: name for name in known}
@@ -452,6 +469,9 @@ class Diagram:
             conditions = [entrywise("and", own, rewrite(requires), data=REQUIRES)]
         payoff = rewrite(view.payoff)
         utility = substitute([rewrite(view.utility)], {view.argument: payoff})[0]
+        if report is not None:
+            payoff = utility = rewrite(report)
+            conditions = []
         roots = [payoff, utility, *(rewrite(view.names[name]) for name in later), *conditions]
         seen = [(cause(rewrite, name), rewrite(view.names[name])) for name in telling]
         weights = [entrywise("ne", rewrite(condition), 0) for condition in rewrite.kept]
@@ -463,11 +483,11 @@ class Diagram:
             changed = as_events(reflected(without_idle_checks(roots + weights)))
             changed = with_single_events(changed)
             roots, weights = changed[: len(roots)], changed[len(roots) :]
-        if self.summing.means and observe and not watch:
+        if self.summing.means and observe and not watch and report is None:
             roots[:2] = averaged(roots[0], roots[1], roots[2:] + weights)
         cut = 2 + len(later)
         written = Program(
-            self.space(move.names),
+            self._space_of(move),
             agent,
             payoff=roots[0],
             utility=roots[1],

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.choices import named
+from ..model.choices import named, unnamed
 from ..model.game import Decision
 from ..model.graph import Array, Labels
+from ..model.holding import freed
 
 _SLACK = 1e-9
 _LONGEST_COUNT = 1 << 16
@@ -189,7 +190,7 @@ def _part(decision: Decision, start: int, labels: Labels, indexes: bool) -> Part
     dimension = decision.size or 1
     columns = slice(start, start + dimension)
     if decision.ends:
-        return _part_with_ends(decision, columns, indexes)
+        return _part_with_ends(decision, columns, indexes or freed(decision).options is not None)
     table = None
     if decision.options is not None:
         table = np.array([labels.encode(option) for option in decision.options])
@@ -287,6 +288,13 @@ class Space:
         values = self.values(point)
         decisions = (part.decision for part in self.parts)
         return {own.name: named(own, decode(self.labels, values[own.name])) for own in decisions}
+
+    def point(self, choice: Mapping[str, Any]) -> Array:
+        """The inverse of `describe`."""
+        if self.mixture:
+            return self.mixture.odds(choice[self.mixture.key])
+        encode = np.vectorize(self.labels.encode, otypes=[float])
+        return self.points({k: encode(np.array(unnamed(v), object)) for k, v in choice.items()})
 
     def listing(self) -> Array:
         """Every point of a finite space, the first decision varying slowest."""

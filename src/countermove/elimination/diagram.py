@@ -11,6 +11,7 @@ from ..diagram.diagram import HOPELESS, Diagram
 from ..diagram.nodes import FINITE, entrywise, folded, of_kind
 from ..diagram.program import Program, outcomes_of
 from ..model.graph import Node, View, ordered
+from ..model.holding import Held
 from ..model.views import Model
 from ..simulate.blocks import effort
 from .partial import ProgramPlanner, eliminable
@@ -69,6 +70,9 @@ class EliminatingDiagram(Diagram):
         if any(view.rationality for view in self.views):
             self.obstacle = "his moves are by logit"
             return False
+        if self.root.level is not None and any(isinstance(d, Held) for d in self.game.decisions):
+            self.obstacle = "he imagines choices that she is held from"
+            return False
         counts = sorted(self.space([name]).count for name in self.owner if name not in self.opening)
         if not counts or len(counts) == 1 and self.space(self.opening).count > _MANY_OPENINGS:
             return False
@@ -113,6 +117,14 @@ class EliminatingDiagram(Diagram):
 
     def forced(self, names: Collection[str]) -> Program:
         return super().forced(names) if self.planner is None else self.planner.program(names)
+
+    def reporting(self, quantity: Node) -> Program:
+        if self.planner is None:
+            return super().reporting(quantity)
+        from .whole import GamePlanner
+
+        program = GamePlanner(self, self.weak_ties, quantity).report()
+        return replace(program, importance=self.programs[self.root].importance)
 
     def unrequired(self) -> Program:
         root = self.programs[self.root]

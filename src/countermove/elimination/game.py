@@ -52,8 +52,10 @@ class GameNetwork:
     """A decision is a variable with no mechanism yet. A large opening, the draws of a trial, and
     continuous chance are parameters."""
 
-    def __init__(self, diagram: Diagram, careful: bool, outcomes: Outcomes) -> None:
-        self.diagram, game = diagram, diagram.game
+    def __init__(
+        self, diagram: Diagram, careful: bool, outcomes: Outcomes, reported: Node | None = None
+    ) -> None:
+        self.diagram, self.reported, game = diagram, reported, diagram.game
         self.order = {decision.name: place for place, decision in enumerate(game.decisions)}
         self.inputs = self._inputs()
         self._told = self._ever_known()
@@ -80,6 +82,7 @@ class GameNetwork:
         self.required = [self.table(*key) for key in self._nodes if key[1] == "requires"]
         """The parts of what she requires, all of which must hold."""
         self.drawn_terms = [self._terms(view) for view in range(len(diagram.views))]
+        self.reported_terms = self.splitter.terms(self.node(0, "reported")) if reported else []
         self.integrated: dict[Table, Node] = {}
         """The tables that are averaged by quadrature, with the draw of each."""
         self._means: dict[tuple[Table, bool], Table | None] = {}
@@ -115,6 +118,7 @@ class GameNetwork:
             own |= {(agent, "allowed", name): node for name, node in view.allowed.items()}
             parts = _conjuncts(diagram.requires) if diagram.requires and not agent else []
             own |= {(agent, "requires", str(place)): node for place, node in enumerate(parts)}
+            own |= {(agent, "reported", ""): self.reported} if self.reported and not agent else {}
             nodes = list(own.values())
             roots |= zip(own, as_events(nodes), strict=True)
         changes = {diagram.model.choices[name]: node for name, node in self.inputs.items()}
@@ -282,11 +286,13 @@ class GameNetwork:
         return behind
 
 
-def game_network(diagram: Diagram, careful: bool, outcomes: Outcomes | None = None) -> GameNetwork:
+def game_network(
+    diagram: Diagram, careful: bool, outcomes: Outcomes | None = None, reported: Node | None = None
+) -> GameNetwork:
     """The network, in which each agent has a plan for whatever the other thinks can be seen."""
     outcomes = dict(outcomes or {})
     for _ in range(_MOST_WIDENINGS):
-        game = GameNetwork(diagram, careful, outcomes)
+        game = GameNetwork(diagram, careful, outcomes, reported)
         if not (more := game.disagreements()):
             return game
         for key, values in more.items():

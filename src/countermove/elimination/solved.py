@@ -12,7 +12,7 @@ from ..model.graph import Node
 from .circuit import payoff_tables, planning, with_slots
 from .game import Outcomes, game_network
 from .moves import Moves, Outlook
-from .summing import expectation, marginals, merged
+from .summing import absorb, expectation, marginals, merged
 from .tables import Mechanism, Table, Variable, bits_of
 
 
@@ -20,9 +20,14 @@ class Solved:
     """A game's moves, with her opening as an input."""
 
     def __init__(
-        self, diagram: Diagram, weak_ties: bool, careful: bool, outcomes: Outcomes | None = None
+        self,
+        diagram: Diagram,
+        weak_ties: bool,
+        careful: bool,
+        outcomes: Outcomes | None = None,
+        reported: Node | None = None,
     ) -> None:
-        self.game = game_network(diagram, careful, outcomes)
+        self.game = game_network(diagram, careful, outcomes, reported)
         self.tables, self.moves = self.game.tables, Moves(self.game, weak_ties)
         self.outlook = Outlook(0, diagram.root.level)
         self.known = cache(diagram.game.known)
@@ -91,8 +96,18 @@ class Solved:
         found = marginals(self.tables, groups, bits_of(self.opening), mechanisms)
         return [self._at_opening(table) for table in found]
 
+    def reported(self) -> list[Table]:
+        """The mean of the reported number, and its size."""
+        game, tables, mechanisms = self.game, self.tables, self.moves.mechanisms(self.outlook)
+        terms = absorb(tables, game.reported_terms, ~game.knowledge[0].past[0], mechanisms)
+        means = [
+            expectation(tables, own, game.opening, mechanisms) for own in merged(tables, terms)
+        ]
+        return [self._at_opening(with_slots(tables, tables.total(means)))]
+
     def payoffs(self) -> list[Table]:
-        mechanisms = self.moves.mechanisms(self.outlook)
+        """The distribution of the reported number, or else of her payoff."""
+        node = self.game.node(0, "payoff" if self.game.reported is None else "reported")
         return payoff_tables(
-            self.game.network, self.game.node(0, "payoff"), mechanisms, self.opening
+            self.game.network, node, self.moves.mechanisms(self.outlook), self.opening
         )

@@ -20,11 +20,14 @@ from .tables import Table, Tables
 
 
 class GamePlanner(Planner):
-    """Raises `Unsuitable` unless every later move can be tabulated."""
+    """Raises `Unsuitable` unless every later move can be tabulated.
 
-    def __init__(self, diagram: Diagram, weak_ties: bool) -> None:
+    `reported` is a number in her view whose mean and distribution are wanted.
+    """
+
+    def __init__(self, diagram: Diagram, weak_ties: bool, reported: Node | None = None) -> None:
         super().__init__()
-        self.diagram, self.weak_ties = diagram, weak_ties
+        self.diagram, self.weak_ties, self.reported = diagram, weak_ties, reported
         self.labels, game = diagram.model.labels, diagram.game
         self.places = {name: game.place("decisions", name, "allowed") for name in diagram.owner}
         self._his = [name for name, owner in diagram.owner.items() if owner]
@@ -37,9 +40,11 @@ class GamePlanner(Planner):
     def solved(self, careful: bool = False, outcomes: Outcomes | None = None) -> Solved:
         with planning():
             if outcomes:
-                return Solved(self.diagram, self.weak_ties, careful, outcomes)
+                return Solved(self.diagram, self.weak_ties, careful, outcomes, self.reported)
             if careful not in self._cache:
-                self._cache[careful] = Solved(self.diagram, self.weak_ties, careful)
+                self._cache[careful] = Solved(
+                    self.diagram, self.weak_ties, careful, None, self.reported
+                )
             return self._cache[careful]
 
     def network(self, careful: bool) -> Network:
@@ -49,6 +54,8 @@ class GamePlanner(Planner):
         solved, (kind, *names) = self.solved(careful), query
         if kind == "payoffs":
             return solved.tables, solved.payoffs()
+        if kind == "reported":
+            return solved.tables, solved.reported()
         if kind == "ruled out":
             return solved.tables, solved.ruled_out()
         if kind == "both":
@@ -102,6 +109,20 @@ class GamePlanner(Planner):
             summing=diagram.summing,
             bounds=diagram.bounds,
             elimination=Elimination(arrays.TIE / 2, magnitude, self),
+        ).with_one_input_a_name()
+
+    def report(self) -> Program:
+        """Her opening's program with the reported number in place of her payoff and utility."""
+        assert self.reported is not None
+        diagram, mean = self.diagram, entries(self.node(("reported",), self.reported.source), 0)
+        return Program(
+            diagram.space(diagram.opening),
+            0,
+            payoff=mean,
+            utility=mean,
+            summing=diagram.summing,
+            bounds=diagram.bounds,
+            elimination=Elimination(arrays.TIE / 2, magnitude_of(ordered([self.reported])), self),
         ).with_one_input_a_name()
 
     def _conditions(self) -> list[Node]:

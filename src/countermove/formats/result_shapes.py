@@ -101,6 +101,7 @@ _SOLUTION = {
     "tied": [_DECISION],
     "roster?": [{"*": _VALUE}],
     "indifference?": (_INDIFFERENCE, type(None)),
+    "fixed?": _DECISION,
     "margin?": _MAYBE,
     "runner_up": (_OPTION, type(None)),
     "alternatives": [_OPTION],

@@ -6,7 +6,7 @@ sees. Every optimiser, robustness check and loss curve then serves as it does fo
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import fields, replace
 from typing import Any, NoReturn
@@ -16,9 +16,11 @@ import numpy as np
 from ..diagram.nodes import entrywise, reduced
 from ..diagram.program import Program
 from ..diagram.space import Mixture, Space
-from ..model.errors import ModelError
+from ..model.errors import ModelError, Source
+from ..model.faults import show
 from ..model.game import Decision, Game
 from ..model.graph import Draw, Node, View, constant, ordered, substitute
+from ..model.holding import Holding
 from ..model.views import Model
 from ..simulate.frame import Frame
 from ..simulate.noise import Noise
@@ -72,6 +74,31 @@ def mixed(model: Model) -> Model:
     new.game = replace(game, decisions=(mixture, *rest))
     new.choices = {mixture.name: choice} | {d.name: model.choices[d.name] for d in rest}
     new._views = {scope: rewritten(view) for scope, view in model._views.items()}
+    return new
+
+
+def with_odds(model: Model, mix: Sequence[tuple[Mapping[str, Holding], float]]) -> Model:
+    """A `mixed` game in which her only choice is this mix of openings."""
+    mixture, *rest = model.game.decisions
+    assert isinstance(mixture, Mixture)
+    odds, rows = np.zeros(len(mixture.rows)), mixture.space.values(mixture.rows)
+    for choices, chance in mix:
+        same = np.ones(len(odds), bool)
+        for name, own in choices.items():
+            value = list(own.values()) if isinstance(own, Mapping) else model.labels.encode(own)
+            same &= np.isclose(rows[name], value, 1e-12, 1e-12).reshape(len(odds), -1).all(1)
+        if chance and not same.any():
+            shown = " and ".join(
+                f"{name} = {list(own.values()) if isinstance(own, Mapping) else show(own)}"
+                for name, own in choices.items()
+            )
+            cause = f"this plan is not allowed: it gives a chance to {shown}, which is ruled out."
+            raise ModelError(cause, Source(f"--fix {mixture.key}"))
+        odds[same.argmax()] += chance
+    ends = tuple((odds / odds.sum()).tolist())
+    new = copy(model)
+    only = replace(mixture, ends=(ends, ends), budget=None)
+    new.game = replace(model.game, decisions=(only, *rest))
     return new
 
 

@@ -15,6 +15,7 @@ from ..diagram.space import Mixture
 from ..elimination.diagram import EliminatingDiagram, continuous_chance, tabulated
 from ..model.errors import ModelError, suggestion
 from ..model.graph import Node
+from ..model.holding import held
 from ..model.views import Model
 from ..optimise.optimiser import Stage
 from ..options import Options
@@ -48,7 +49,9 @@ def has_uncertain(model: Model) -> bool:
 
 def set_up(model: Model, options: Options, *, perturb: bool = False) -> Setup:
     """The plan for these options."""
-    if options.commit == "mixed":
+    if options.fix:
+        model = _fixed(model, options, perturb)
+    elif options.commit == "mixed":
         model = _mixed(model, options)
     # A trial's best is the best of all, so that her regret includes what the margin costs.
     game, margin = model.game, 0.0 if perturb else options.margin or 0.0
@@ -131,6 +134,21 @@ def set_up(model: Model, options: Options, *, perturb: bool = False) -> Setup:
         )
     kept = diagram if not finite or tabulated(diagram) else None
     return _within_reach(planned("mc", obstacle.cause, kept))
+
+
+def _fixed(model: Model, options: Options, perturb: bool) -> Model:
+    """The model with her plan held. In trials her opening is free, to be compared with the best."""
+    from ..formats.plans import read_fixed
+
+    fixed = read_fixed(model.game, options.fix, options.commit == "mixed")
+    free = model.game.opening if perturb else ()
+    model = held(model, {name: own for name, own in fixed.choices.items() if name not in free})
+    if options.commit == "pure":
+        return model
+    from ..linear.mixing import with_odds
+
+    model = _mixed(model, options)
+    return with_odds(model, fixed.mix) if fixed.mix and not perturb else model
 
 
 def _mixed(model: Model, options: Options) -> Model:

@@ -136,6 +136,7 @@ class Solution(Result):
     runner_up: Mapping[str, Any] | None = field(repr=False)
     response: Mapping[str, Any]
     indifference: Mapping[str, Any] | None = field(default=None, repr=False)
+    fixed: Mapping[str, Any] = field(default_factory=dict, repr=False)
     margin: float | None = None
     response_regret: float | None
     attackers: int | None

@@ -7,6 +7,7 @@ import numpy as np
 from ..diagram.nodes import of_kind
 from ..diagram.program import Program
 from ..model.errors import ModelError
+from ..model.game import Formula
 from ..model.graph import Array
 from ..nested.induction import Solver
 from ..nested.plan import Plan
@@ -67,6 +68,31 @@ def on_a_sample(plan: Plan) -> list[str]:
     if not plan.diagram.requires or set(draws) <= set(root.summed):
         return []
     return ["What she requires was checked on a sample, so a rare case may still break it."]
+
+
+def plan_refused(plan: Plan, stranded: Array, held: list[str]) -> ModelError:
+    """The error for a game in which nothing has a value once some of her decisions are `held`."""
+    diagram, game = plan.diagram, plan.diagram.game
+    conditions = [
+        (f"what is 'allowed' for '{d.name}'", d.allowed, ("decisions", d.name, "allowed"))
+        for d in game.decisions
+        if d.allowed and not diagram.owner[d.name]
+    ]
+    if (her := game.agents[0]).requires is not None:
+        conditions += [
+            (f"what '{her.name}' requires", her.requires, ("agents", her.name, "requires"))
+        ]
+    start = f"the plan that fixes {', '.join(map(str, held))} is not allowed: it"
+    if len(stranded) or not conditions:
+        return ModelError(
+            f"{start} can leave an adversary nothing that is allowed. Give him an option to do "
+            "nothing.",
+            nothing_left(plan, stranded).source,
+        )
+    broken = (
+        f"{what} ({own.text})" if isinstance(own, Formula) else what for what, own, _ in conditions
+    )
+    return ModelError(f"{start} breaks {' or '.join(broken)}.", game.place(*conditions[0][2]))
 
 
 def nothing_left(plan: Plan, stranded: Array) -> ModelError:

@@ -242,5 +242,7 @@ class Run:
             if len(stranded := record["points"]):
                 self.counts["stranding"] = 1
                 self.standing.warnings.append(ruled_out.warning(self.plan, stranded[0]))
+        if not live.any() and self.options.fix:
+            raise ruled_out.plan_refused(self.plan, stranded, list(self.options.fix))
         if not live.any():
             raise ruled_out.nothing_left(self.plan, stranded)

@@ -144,6 +144,6 @@ def _judge(run: Run, batch: Batch, winner: int) -> bool:
     standing.incumbent, standing.runner_up = Entry(batch, winner), rivals[0] if rivals else None
     standing.tied = [Entry(batch, int(k)) for k in np.flatnonzero(open_)]
     standing.loss, tolerance = max(0.0, float(rival - now)), standing.tolerance or 0.0
-    if not run.plan.diagram.opening:
+    if not run.plan.diagram.opening or (run.options.fix and run.space.count == 1):
         return now - low <= _VALUE_ALONE * tolerance or margin <= 1e-12 * abs(value)
     return standing.loss <= tolerance
