@@ -66,8 +66,8 @@ def test_edge_cases_that_are_fine(keys):
 @pytest.mark.parametrize(
     ("decisions", "variables", "agents", "cause"),
     [
-        ((LATER,), {}, (), "one or two agents"),
-        ((LATER,), {}, (HER, HIM, Agent("third", 0.0)), "one or two agents"),
+        ((LATER,), {}, (), "from 1 to 64 agents"),
+        ((LATER,), {}, (HER, HIM, HIM), "two agents are named"),
         ((LATER,), {}, (HIM, HIM), "both agents"),
         ((LATER,), {"a": 1.0}, (Agent("her", 0.0, uncertain={"a": 2.0}), HIM), "only for the adv"),
         ((), {}, (HER,), "at least one decision"),

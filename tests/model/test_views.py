@@ -106,7 +106,8 @@ def test_the_layer_below_a_belief_shares_his_events():
 
 
 def test_what_no_layer_changes_is_shared_and_layers_have_their_own_draws():
-    model = duel("p: 0.5, a: bernoulli(p), b: 2 * poisson(3)", 'uncertain: {p: "beta(1, p)"}')
+    layers = 'uncertain: {p: "beta(1, p)"}\n    perturb: {p: "beta(1, p)"}'
+    model = duel("p: 0.5, a: bernoulli(p), b: 2 * poisson(3)", layers)
     views = [model.view(0), *(model.view(1, **flags) for flags in FLAGS)]
     assert len({view.names["b"] for view in views}) == 1
     assert views[0].names["a"] is views[1].names["a"] is not views[2].names["a"]

@@ -22,6 +22,8 @@ from ..report.metadata import metadata
 from ..simulate.evaluate import Situations, evaluate
 from ..simulate.noise import draw_noise
 
+_LAYERS = ("believes", "uncertain", "perturb")
+
 
 class _NoMoves:
     """The context of a program in which every decision is given."""
@@ -51,7 +53,7 @@ def check_model(model: Model, options: Options) -> dict[str, Any]:
     setup = set_up(model, options)
     diagram = setup.plan.diagram
     _try_payoffs(diagram)
-    if game.agents[-1].perturb or has_uncertain(model):
+    if any(agent.perturb for agent in game.agents) or has_uncertain(model):
         _try_payoffs(EliminatingDiagram(model, level=options.level))
         _try_payoffs(EliminatingDiagram(model, level=options.level, perturb=True))
     methods = {}
@@ -86,8 +88,12 @@ def check_model(model: Model, options: Options) -> dict[str, Any]:
         ],
         "chance": [name for name in game.variables if name in chance],
         "layers": {
-            layer: list(getattr(game.agents[-1], layer))
-            for layer in ("believes", "uncertain", "perturb")
+            layer: list({name: 0 for agent in game.agents[1:] for name in getattr(agent, layer)})
+            for layer in _LAYERS
+        },
+        "layers_by_agent": {
+            agent.name: {layer: list(getattr(agent, layer)) for layer in _LAYERS}
+            for agent in game.agents
         },
         "warnings": model.warnings,
         "model": metadata(model.game),

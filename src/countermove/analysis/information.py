@@ -24,11 +24,15 @@ def learning(
 ) -> tuple[list[dict[str, Any]], dict[str, Any], int]:
     """The ranking of `uncertain` entries, the value of knowing them all, and the draws used.
 
-    Each trial is one possible adversary, whom she knows completely.
+    Each trial is one possible set of adversaries. She knows them completely, but they know no more
+    of each other than before.
     """
-    her, him = model.game.agents
-    known = Model(replace(model.game, agents=(her, replace(him, perturb={}))))
-    run, kept = trial_run(known, replace(options, analysis="complete"), runner, ara, "learning")
+    agents = tuple(replace(agent, perturb={}) for agent in model.game.agents)
+    known, options = (
+        Model(replace(model.game, agents=agents)),
+        replace(options, analysis="complete"),
+    )
+    run, kept = trial_run(known, options, runner, ara, "learning", private=True)
     look_in_trials(run, kept)
     count = options.trials or default_count(run, winners=True)
     trials = run_trials(run, kept, count, 0, winners=True)
@@ -57,9 +61,7 @@ def learning(
         ara.expected_utility + np.maximum([0, gain, gain - 1.96 * error, gain + 1.96 * error], 0)
     )
     value, low, high = (worth - now for worth in informed_worth)
-    ranking = rank(
-        trials, regrets(run, trials).shown[trials.kept], run.plan.diagram.views[1], "uncertain"
-    )
+    ranking = rank(trials, regrets(run, trials).shown[trials.kept], run.plan.diagram)
     return (
         ranking,
         {"value": value, "interval": [low, high], "trials": len(gains)},

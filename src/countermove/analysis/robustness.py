@@ -38,11 +38,12 @@ lie on either side of the threshold."""
 
 def obstacle(model: Model, options: Options, analysis: str) -> ModelError | None:
     """Why robustness cannot be checked, if it cannot."""
-    game, him = model.game, model.game.agents[-1]
+    game = model.game
+    him = next((agent for agent in game.agents[1:] if agent.uncertain), game.agents[-1])
     place = game.place("agents", him.name)
     if len(game.agents) == 1:
         return ModelError("there is no adversary to be in doubt about.", place)
-    if not him.perturb and (analysis == "ara" or not him.uncertain):
+    if not any(agent.perturb for agent in game.agents) and (analysis == "ara" or not him.uncertain):
         return ModelError(
             f"add 'perturb' under agents.{him.name}, with a distribution for each judgment of his "
             "that you doubt.",
@@ -86,10 +87,19 @@ def regrets(run: Run, trials: Trials) -> Regrets:
 
 
 def trial_run(
-    model: Model, options: Options, runner: Runner, solution: Solution, purpose: str
+    model: Model,
+    options: Options,
+    runner: Runner,
+    solution: Solution,
+    purpose: str,
+    *,
+    private: bool = False,
 ) -> tuple[Run, Array]:
-    """A run over trials, and the solution's decision as a point."""
-    setup = set_up(model, options, perturb=True)
+    """A run over trials, and the solution's decision as a point.
+
+    If a trial's draws are `private`, no adversary learns another's.
+    """
+    setup = set_up(model, options, perturb=True, private=private)
     run = Run(setup, options, runner, Stream((options.seed, purpose, setup.analysis)))
     return run, run.space.point(solution.decision) if solution.decision else np.zeros(0)
 
@@ -219,12 +229,7 @@ def _findings(
             "max": by_paper,
             "relative": by_paper / (abs(solution.expected_utility) or np.nan),
         },
-        "assumptions": rank(
-            trials,
-            own,
-            run.plan.diagram.views[1],
-            "perturb" if run.plan.diagram.game.agents[1].perturb else "uncertain",
-        ),
+        "assumptions": rank(trials, own, run.plan.diagram),
     }
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.graph import Array, View
+from ..diagram.diagram import Diagram
+from ..model.graph import Array
 from .trials import Trials
 
 _MOST_ENTRIES = 256
@@ -48,11 +49,12 @@ def _centred(effects: Array) -> Array:
     return effects / np.abs(effects).max(initial=1e-300)
 
 
-def rank(trials: Trials, regret: Array, view: View, layer: str) -> list[dict[str, Any]]:
-    """Each entry's part in his response and in her regret, the most telling first."""
+def rank(trials: Trials, regret: Array, diagram: Diagram) -> list[dict[str, Any]]:
+    """Each entry's part in the responses and in her regret, the most telling first."""
     effects = _centred(trials.responses), _centred(regret[None])
     rows = []
-    for name, values in trials.entries.items():
+    for (agent, name), values in trials.entries.items():
+        owner = diagram.game.agents[agent]
         flat = values.reshape(len(values), -1)
         varying = np.flatnonzero(np.ptp(flat, axis=0) > 0)[:_MOST_ENTRIES]
         binned = (_bins(flat[:, k]) for k in varying)
@@ -62,14 +64,15 @@ def rank(trials: Trials, regret: Array, view: View, layer: str) -> list[dict[str
         entry = None
         if values.ndim > 1 and shares.any():
             place = np.unravel_index(varying[(shares @ [1e-3, 1]).argmax()], values.shape[1:])
-            keys = view.keys.get(name) or (None,) * len(place)
+            keys = diagram.views[agent].keys.get(name) or (None,) * len(place)
             entry = [
                 int(k) if level is None else level[k] for k, level in zip(place, keys, strict=False)
             ]
         rows.append(
             {
                 "name": name,
-                "layer": layer,
+                "agent": owner.name,
+                "layer": "perturb" if owner.perturb else "uncertain",
                 "response": response,
                 "regret": regretted,
                 "entry": entry,

@@ -47,6 +47,7 @@ class Trials:
     `values` is (R, C, n) and `best_values` (R, n), from replicates that had no part in choosing
     the best. `responses` (k, n) are numbers that describe his play against the candidates.
     `weights` (n,) sum to 1, and are equal but for trials given to a rare outcome.
+    `entries` has the drawn value of each entry, by its agent's index and its name.
     """
 
     candidates: Array
@@ -55,7 +56,7 @@ class Trials:
     values: Array
     best_values: Array
     responses: Array
-    entries: Mapping[str, Array]
+    entries: Mapping[tuple[int, str], Array]
     weights: Array
     thorough: bool
     """Whether the search for each best followed any switches in his response."""
@@ -219,11 +220,8 @@ def run_trials(run: Run, kept: Array, count: int, level: int, *, winners: bool =
         choice = np.where(chosen - means[place] <= 1e-14 * np.abs(chosen), place, choice)
         best, best_values = candidates[choice], values[:, choice, np.arange(count)]
     assert best is not None
-    entries = {
-        key.removeprefix("entry "): value
-        for key, value in drawn.items()
-        if key.startswith("entry ")
-    }
+    named = ((key.split(), value) for key, value in drawn.items() if key.startswith("entry "))
+    entries = {(int(agent), name): value for (_, agent, name), value in named}
     return Trials(
         candidates,
         place,

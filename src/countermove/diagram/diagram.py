@@ -14,11 +14,13 @@ from ..model.graph import Array, Node, constant, ordered, substitute
 from ..model.holding import freed
 from ..model.views import Model
 from . import evidence
+from .adversaries import Adversaries
 from .averaging import averaged
 from .entries import with_single_events
 from .grouping import consecutive, part_of, searched_together
 from .idle_checks import without_idle_checks
 from .logit import logit_choice
+from .narrowing import narrowed_view
 from .nodes import DISCRETE, entrywise, of_kind
 from .program import REQUIRES, Move, Policy, Program, Summing, fuse
 from .rewrite import Rewrite, anywhere, trembling
@@ -36,14 +38,18 @@ _FEW_MOVES = 8
 """The programs of so few are built quickly, and give a better estimate."""
 _FEWEST_TRIED = 16
 """By any search of a move's choices."""
+_FOR_TIES = " for ties"
+"""Ends the name of an input that holds a decision of hers which the chooser does not know. It is
+only passed on to another adversary, whose ties it settles."""
 
 
 class Diagram:
     """A game under one analysis. Every program is built here, so solving only reads.
 
-    Her `opening` decisions, those that see nothing, form the `root` move. With `uncertain`, his
-    judgments are draws in her programs and inputs in his. With `perturb`, a trial's draws are
-    inputs in all of them.
+    Her `opening` decisions, those that see nothing, form the `root` move. With `uncertain`, an
+    adversary's judgments are inputs in his own programs and draws in everyone else's. With
+    `perturb`, a trial's draws are inputs in all of them; but if they are `private`, no adversary
+    learns another's.
     """
 
     obstacle = "this method does not tabulate later moves"
@@ -55,6 +61,7 @@ class Diagram:
         *,
         uncertain: bool = False,
         perturb: bool = False,
+        private: bool = False,
         level: int | None = None,
         summing: Summing | None = None,
     ) -> None:
@@ -62,6 +69,11 @@ class Diagram:
         self.summing = summing or Summing()
         agents = range(len(self.game.agents))
         self.views = [model.view(agent, perturb=perturb, uncertain=uncertain) for agent in agents]
+        self.several, self._private = len(agents) > 2, private
+        """Whether there is more than one adversary."""
+        if self.several:
+            seen = [name for decision in self.game.decisions for name in decision.sees]
+            self.views[1:] = [narrowed_view(view, seen) for view in self.views[1:]]
         names = [agent.name for agent in self.game.agents]
         self.owner = {d.name: names.index(d.agent) for d in self.game.decisions}
         """The index of each decision's agent. She is 0, and any other is an adversary."""
@@ -91,9 +103,16 @@ class Diagram:
         for name in self.runs:
             if not self.owner[name]:
                 self._program(self.later(name))
-        for move in list(self.programs):
-            if self.programs[move].agent == 1 and not move.plain and not self.logit(move):
-                self.tie_breaks[move] = self._tie_break(move)
+        done = 0
+        while moves := list(self.programs)[done:]:
+            for move in moves:
+                if self.programs[move].agent and not move.plain and not self.logit(move):
+                    self.tie_breaks[move] = self._tie_break(move)
+            done += len(moves)
+
+    @cached_property
+    def adversaries(self) -> Adversaries:
+        return Adversaries(self.game, self.views, self.owner, lambda own: self.space([own]).count)
 
     def _nested_work(self) -> float:
         """The least work of trying each move's choices inside those of the moves before it."""
@@ -117,16 +136,32 @@ class Diagram:
 
     @cached_property
     def judgments(self) -> dict[str, Node]:
-        """The draws that make one possible adversary, or one trial, by key."""
-        view = self.views[-1]
-        draws = of_kind("draw", [view.payoff, view.utility, *view.names.values()])
-        draws += of_kind("draw", view.judgments.values())
-        return {n.data.key: n for n in draws if n.data.layer in ("uncertain", "perturb")}
+        """The draws that make one possible set of adversaries, or one trial, by key."""
+        return {key: node for own in self._judgments for key, node in own.items()}
+
+    @cached_property
+    def _judgments(self) -> list[dict[str, Node]]:
+        """Those in each agent's own view."""
+        found = []
+        for view in self.views:
+            draws = of_kind("draw", [view.payoff, view.utility, *view.names.values()])
+            draws += of_kind("draw", view.judgments.values())
+            found.append({n.data.key: n for n in draws if n.data.layer in ("uncertain", "perturb")})
+        return found
+
+    def _known_judgments(self, agent: int) -> list[str]:
+        public = not (agent and self._private)
+        return [
+            key
+            for key, node in self.judgments.items()
+            if key in self._judgments[agent] or (public and node.data.layer == "perturb")
+        ]
 
     def later(self, name: str) -> Move:
         """The move that starts with a decision after the opening, as she sees it."""
         level, names = self.root.level, self.together(name)
-        return Move(names[names.index(name) :], None if level is None else level - self.owner[name])
+        level = None if level is None else level - bool(self.owner[name])
+        return Move(names[names.index(name) :], level)
 
     def together(self, name: str) -> tuple[str, ...]:
         """The decisions that are solved as one with this one, itself included."""
@@ -148,7 +183,8 @@ class Diagram:
         doubts = {n.data.family for n in self.judgments.values() if n.data.layer == "uncertain"}
         if hers.dimension < 2 or hers.integer.any() or doubts <= DISCRETE:
             return ()
-        his = all(self.owner[name] for name in later)
+        owners = {self.owner[name] for name in later}
+        his = len(owners) == 1 and 0 not in owners
         return later if his and self.space(later).count <= _MOST_SOFTENED else ()
 
     def allowed(self, agent: int, name: str) -> Node | None:
@@ -221,6 +257,10 @@ class Diagram:
         """What a later decision of hers is based on, out of all that she knows."""
         return self.programs[self.later(name)].situation
 
+    def grounds(self, move: Move) -> tuple[str, ...]:
+        """The inputs that a move's values depend on. Any others only settle ties."""
+        return tuple(key for key in self.programs[move].situation if not key.endswith(_FOR_TIES))
+
     def choices(self, node: Node) -> Array | None:
         """Every value in the entries of an input or a policy, if it is a decision with few."""
         name = node.data.move.names[0] if node.op == "policy" else node.data
@@ -273,14 +313,17 @@ class Diagram:
         )
 
     def judged(self, layer: str) -> Program:
-        """A program that only draws one layer of his judgments.
+        """A program that only draws one layer of everyone's judgments.
 
-        It watches each draw by its key, and the value of each entry by `entry NAME`.
+        It watches each draw by its key, and the value of each entry by `entry AGENT NAME`, where
+        the agent is given by index.
         """
-        view = self.views[-1]
         watched = {key: node for key, node in self.judgments.items() if node.data.layer == layer}
         watched |= {
-            f"entry {name}": node for (own, name), node in view.judgments.items() if own == layer
+            f"entry {agent} {name}": node
+            for agent, view in enumerate(self.views)
+            for (own, name), node in view.judgments.items()
+            if own == layer
         }
         return Program(
             self.space([]), 1, constant(0), constant(0), watched=watched, summing=Summing(0, 0, 0)
@@ -293,33 +336,33 @@ class Diagram:
             self._building.append(move)
             agent = self.owner[move.names[0]] if move.names else 0
             known = () if move == self.root else self.game.known(move.names[0])
-            drawn = [
-                key
-                for key, node in self.judgments.items()
-                if agent == 1 or node.data.layer == "perturb"
-            ]
+            drawn = self._known_judgments(agent)
             self.programs[move] = self._build(move, agent, known, drawn, watch=move == self.root)
             self._building.pop()
         return self.programs[move]
 
     def _circular(self, loop: Sequence[Move]) -> NoReturn:
-        pairs = zip(loop, [*loop[1:], loop[0]], strict=True)
-        his, hers = next(
-            (first, second)
-            for first, second in pairs
-            if self.mover(first) == 1 and self.mover(second) == 0
-        )
-        self._missing_belief(his.names[0], hers.names[0])
+        """Asks for a belief about a move of hers, or else about one that was made unseen."""
+        names = [move.names[0] for move in loop]
+        links = [
+            (his, other)
+            for his, other in zip(names, [*names[1:], names[0]], strict=True)
+            if self.owner[his] not in (0, self.owner[other])
+        ]
+        his, other = min(links, key=lambda k: (self.owner[k[1]] > 0, self.adversaries.before(*k)))
+        mutual = self.owner[other] > 0 and (other, his) in links
+        self._missing_belief(his, other, mutual and self.adversaries.simultaneous(his, other))
 
     def mover(self, move: Move) -> int:
         return self.owner[move.names[0]] if move.names else 0
 
-    def _missing_belief(self, his: str, hers: str) -> NoReturn:
-        her, him = (agent.name for agent in self.game.agents)
+    def _missing_belief(self, his: str, theirs: str, mutual: bool = False) -> NoReturn:
+        him, other = (self.game.decision(name).agent for name in (his, theirs))
+        also = f", and an entry '{his}' under agents.{other}.believes" if mutual else ""
         raise ModelError(
-            f"the best '{his}' depends on how {her} chooses '{hers}', which in turn depends on "
-            f"how {him} chooses. Add an entry '{hers}' under agents.{him}.believes to say how "
-            f"he expects that choice to be made, or use --level K for level-k reasoning.",
+            f"the best '{his}' depends on how {other} chooses '{theirs}', which in turn depends on "
+            f"how {him} chooses. Add an entry '{theirs}' under agents.{him}.believes to say how "
+            f"he expects that choice to be made{also}, or use --level K for level-k reasoning.",
             self.game.place("agents", him, "believes"),
         )
 
@@ -332,10 +375,15 @@ class Diagram:
             for name in self.game.known(move.names[0])
             if name in self.owner or hers & set(of_kind("draw", [view.names[name]]))
         ]
-        return tuple(dict.fromkeys([*self._program(move).situation, *known, *self.opening]))
+        self._program(move)
+        inputs = [*self.grounds(move), *known, *self.opening]
+        inputs += self._known_judgments(0) if self.several else self._judgments[0]
+        if self.several:
+            inputs += self.adversaries.settled_before(move.names[0])
+        return tuple(dict.fromkeys([*inputs, *self.programs[move].situation]))
 
     def _tie_break(self, move: Move) -> Program:
-        inputs = self._tie_inputs(move)
+        inputs = [key for key in self._tie_inputs(move) if not key.endswith(_FOR_TIES)]
         known = [name for name in inputs if name not in self.judgments]
         drawn = [name for name in inputs if name in self.judgments]
         level = None if move.level is None else move.level + 1
@@ -357,31 +405,69 @@ class Diagram:
             return self._at_random(rewrite, name)
         if level is None and name in self.opening:
             self._missing_belief(by.names[0], name)
+        if level is None and agent and owner not in (0, agent):
+            self._check_simultaneous(by, name)
         # Whatever is known of a move is an input to the rest of it.
         names, given = self.together(name), set(rewrite.given.values())
         while given.intersection(names[: names.index(name)]):
             names = names[1:]
-        # His own plans need no tie-break: tied choices are worth the same to him.
-        move = Move(names, level, by.plain or owner == agent == 1)
+        # His own plans need no tie-break: tied choices are worth the same to him, unless another
+        # adversary has to foresee them.
+        own_plan = owner == agent > 0 and (not self.several or name in self.adversaries.unheeded)
+        move = Move(names, level, by.plain or own_plan)
         if len(names) == 1:
             return self._played(rewrite, move, tie)
         if move not in rewrite.joint:
             rewrite.joint[move] = self._played(rewrite, move, tie)
         return part_of(rewrite.joint[move], self.space(names), name)
 
+    def _check_simultaneous(self, by: Move, name: str) -> None:
+        """Of two adversaries who move at once and affect each other, neither reads the other's
+        mind, so one belief does not do for both."""
+        others = self.adversaries
+        for own in by.names:
+            if others.expects(self.owner[name], own) and others.simultaneous(own, name):
+                self._missing_belief(own, name)
+
     def _played(self, rewrite: Rewrite, move: Move, tie: Move | None) -> Node:
         """The node for a whole move."""
-        owner, view, space = self.mover(move), rewrite.view, self._space_of(move)
+        owner, space = self.mover(move), self._space_of(move)
         if (rationality := self.views[owner].rationality) is not None:
             return self._by_logit(rewrite, replace(move, plain=False), rationality)
-        if tie is not None and tie.names[0] in self._relied_on(move):
+        if tie is not None and not self._foreseen_in_full(move, tie.names[0]):
             move = replace(move, plain=True)
-        breaks_ties = owner == 1 and not move.plain
+        breaks_ties = owner > 0 and not move.plain
         inputs = self._tie_inputs(move) if breaks_ties else self._program(move).situation
-        args = tuple(rewrite(self.judgments.get(key) or view.names[key]) for key in inputs)
+        args = self._arguments(rewrite, move, inputs)
         leaf = self.model.choices[move.names[0]]
         shape = leaf.shape if len(move.names) == 1 else (space.dimension,)
         return Node("policy", args, shape, Policy(move, inputs, space.finite), leaf.source)
+
+    def _foreseen_in_full(self, move: Move, tied: str) -> bool:
+        """Whether the ties in a move are broken too, in judging which choice of `tied` suits her.
+
+        Ties are broken in order of play, so that none waits on itself.
+        """
+        solved = self._relied_on(move)
+        if not self.several:
+            return tied not in solved
+        others, first = self.adversaries, move.names[0]
+        if not all(others.before(tied, own) for own in (*solved, first) if self.owner[own]):
+            return False
+        return others.linked(tied, first)
+
+    def _arguments(self, rewrite: Rewrite, move: Move, inputs: Sequence[str]) -> tuple[Node, ...]:
+        """The nodes for a move's inputs, in the view of one who foresees it."""
+        grounds, args = self.grounds(move), []
+        for key in inputs:
+            name = key.removesuffix(_FOR_TIES)
+            node = self.judgments.get(name) or rewrite.view.names[name]
+            unknown = node.op == "decision" and name in self.opening and node not in rewrite.given
+            if unknown and key not in grounds and rewrite.view is not self.views[0]:
+                args.append(rewrite.further_input(name + _FOR_TIES, node))
+            else:
+                args.append(rewrite(node))
+        return tuple(args)
 
     def _by_logit(self, rewrite: Rewrite, move: Move, rationality: Node) -> Node:
         space, source = self.space(move.names), self.model.choices[move.names[0]].source
@@ -391,8 +477,8 @@ class Diagram:
                 f"{space.count:.3g} are over the limit of {_MOST_LEVELS:,}. Give it fewer.",
                 source,
             )
-        inputs, names = self._program(move).situation, rewrite.view.names
-        args = tuple(rewrite(self.judgments.get(key) or names[key]) for key in inputs)
+        inputs = self._program(move).situation
+        args = self._arguments(rewrite, move, inputs)
         table = Node("policy", args, (int(space.count),), Policy(move, inputs, True, True), source)
         return logit_choice(table, rewrite(rationality), space)
 
@@ -508,7 +594,8 @@ class Diagram:
 
         def basis(decision: str) -> list[Node]:
             nodes = [rewrite.view.names[seen] for seen in self.game.known(decision)]
-            return nodes + list(self.judgments.values()) * self.owner[decision]
+            owner = self.owner[decision]
+            return [*nodes, *self._judgments[owner].values()] if owner else nodes
 
         node = rewrite.view.names[name]
         causes = basis(name) if node.op == "decision" else node.args

@@ -18,9 +18,9 @@ FEW_CHOICES = 16
 
 
 def consecutive(game: Game, opening: Collection[str]) -> list[tuple[str, ...]]:
-    """The later decisions in runs. One that he holds a belief about stands alone."""
+    """The later decisions in runs. One that anyone holds a belief about stands alone."""
     runs: list[tuple[str, ...]] = []
-    last, beliefs = None, game.agents[-1].believes
+    last, beliefs = None, {name for agent in game.agents for name in agent.believes}
     for decision in game.decisions:
         name = decision.name
         if name in opening:
@@ -29,7 +29,7 @@ def consecutive(game: Game, opening: Collection[str]) -> list[tuple[str, ...]]:
         if (
             last is not None
             and last.agent == decision.agent
-            and not {name, last.name} & beliefs.keys()
+            and not {name, last.name} & beliefs
             and set(decision.sees) <= {last.name, *game.known(last.name)}
         ):
             runs[-1] += (name,)

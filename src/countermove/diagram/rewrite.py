@@ -33,6 +33,11 @@ class Rewrite:
         """Conditions that choices made at random must meet."""
         self.joint: dict[object, Node] = {}
         """The node of each move of several decisions, which they all share."""
+        self._further: dict[str, Node] = {}
+
+    def further_input(self, name: str, like: Node) -> Node:
+        """An input that stands for no node of the view."""
+        return self._further.setdefault(name, Node("input", (), like.shape, name, like.source))
 
     def __call__(self, root: Node) -> Node:
         for node in ordered([root], self._new.__contains__):

@@ -83,7 +83,16 @@ _DIAGNOSTICS = {
     "forecast": _TEXT,
     "trace": {"*": [[_VALUE]]},
 }
-_ASSUMPTIONS = [{"name": str, "layer": str, "response": _MAYBE, "regret": _MAYBE, "entry": _VALUE}]
+_ASSUMPTIONS = [
+    {
+        "name": str,
+        "agent?": str,
+        "layer": str,
+        "response": _MAYBE,
+        "regret": _MAYBE,
+        "entry": _VALUE,
+    }
+]
 
 _SOLUTION = {
     "kind": {"solution"},

@@ -218,6 +218,8 @@ def _joint(diagram: Diagram, replies: list[Move]) -> Program | None:
     """His program, if his moves are best responses with nothing learnt between them."""
     if any(move not in diagram.tie_breaks for move in replies):
         return None
+    if len({diagram.mover(move) for move in replies}) > 1:
+        return None
     names = [name for name in diagram.owner if any(name in move.names for move in replies)]
     space, known = diagram.space(names), diagram.game.known
     if space.count > _MOST_OPTIONS or {*known(names[-1])} - {*names} != {*known(names[0])}:

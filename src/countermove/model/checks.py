@@ -8,8 +8,8 @@ from math import isclose
 
 from .errors import ModelError, Source, suggestion
 from .faults import listing, show
-from .game import Decision, Game, Key
-from .limits import MAX_DECISION_SIZE, MAX_DECISIONS, MAX_NUMBER
+from .game import Agent, Decision, Game, Key
+from .limits import MAX_AGENTS, MAX_DECISION_SIZE, MAX_DECISIONS, MAX_NUMBER
 from .tokens import RESERVED, canonical, is_name
 
 LAYERS = ("believes", "perturb", "uncertain")
@@ -31,7 +31,8 @@ def check_structure(game: Game) -> None:
     _check_names(game)
     for decision in game.decisions:
         check_decision(game, decision)
-    _check_layers(game)
+    for agent in game.agents[1:]:
+        _check_layers(game, agent)
     _check_reported(game)
     _check_rationality(game)
     for agent in game.agents[1:]:
@@ -44,16 +45,18 @@ def check_structure(game: Game) -> None:
 
 
 def _check_agents(game: Game) -> None:
-    if not 1 <= len(game.agents) <= 2:
-        cause = f"a model has one or two agents, not {len(game.agents)}"
+    if not 1 <= len(game.agents) <= MAX_AGENTS:
+        cause = f"a model has from 1 to {MAX_AGENTS} agents, not {len(game.agents)}"
         raise ModelError(cause, game.place("agents"))
-    advised, *others = game.agents
-    if others and others[0].name == advised.name:
-        raise ModelError(f"both agents are named '{advised.name}'", game.place("agents"))
+    advised, names = game.agents[0], [agent.name for agent in game.agents]
+    for name in names:
+        if names.count(name) > 1:
+            some = "both" if len(names) == 2 else "two"
+            raise ModelError(f"{some} agents are named '{name}'", game.place("agents"))
     for layer in LAYERS:
         if getattr(advised, layer) and layer != "perturb":
             raise ModelError(
-                f"'{layer}' is only for the adversary, the second agent. '{advised.name}' is the "
+                f"'{layer}' is only for the adversaries, who come later. '{advised.name}' is the "
                 "one advised, whose view is given by 'variables'",
                 place(game, advised.source, "agents", advised.name, layer),
             )
@@ -143,7 +146,7 @@ def check_decision(game: Game, decision: Decision) -> None:
     """One with `formulas` has its options and numbers checked once those are worked out."""
     agents = [agent.name for agent in game.agents]
     if decision.agent not in agents:
-        hint = suggestion(decision.agent, agents) or f" The agents are {' and '.join(agents)}."
+        hint = suggestion(decision.agent, agents) or f" The agents are {_in_words(agents)}."
         fault = "agent", f"there is no agent '{decision.agent}'.{hint}"
     else:
         found = _label_fault(decision)
@@ -155,6 +158,10 @@ def check_decision(game: Game, decision: Decision) -> None:
         fault = found
     source = place(game, decision.source, "decisions", decision.name, fault[0])
     raise ModelError(f"in '{decision.name}': {fault[1]}", source)
+
+
+def _in_words(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _finite(numbers: Iterable[float]) -> bool:
@@ -272,8 +279,7 @@ def _check_rationality(game: Game) -> None:
                 )
 
 
-def _check_layers(game: Game) -> None:
-    adversary = game.agents[-1]
+def _check_layers(game: Game, adversary: Agent) -> None:
     owners = {decision.name: decision.agent for decision in game.decisions}
     for layer in LAYERS:
         for name in getattr(adversary, layer):

@@ -175,6 +175,6 @@ class _Domain:
             if name in replaced:
                 cause = f"{what} must be the same in every view, but a layer replaces '{name}'"
                 raise self._error(key, f"{cause}. State that limit under 'allowed'")
-            new = set(resolver.layers["variables"][name].uses) - met
+            new = set(resolver.variables[name].uses) - met
             met |= new
             pending += sorted(new)

@@ -1,4 +1,8 @@
-"""What each name means in each view: `variables`, then `believes`, `perturb` and `uncertain`."""
+"""What each name means in each view.
+
+The layers, from the bottom: `variables`, her `perturb`, and then an adversary's own `believes`,
+`perturb` and `uncertain`.
+"""
 
 from __future__ import annotations
 
@@ -26,24 +30,32 @@ _LEAST_AMOUNT = 10
 
 
 class Scope(NamedTuple):
-    """The layers in force. `his` without `believes` is the layer below a belief.
+    """The layers in force in the view of an `agent`.
+
+    `doubted` stands for her `perturb`, and the other layers are an adversary's. His view without
+    `believes` is the layer below a belief.
 
     `marked` says whether seen variables have their `seen` nodes. Judgments and utilities go
     without them, as they are settled before anything is seen.
     """
 
-    his: bool = False
+    agent: int = 0
     believes: bool = False
     perturb: bool = False
     uncertain: bool = False
     marked: bool = True
+    doubted: bool = False
+
+    @property
+    def his(self) -> bool:
+        return self.agent > 0
 
 
 HERS = Scope()
 
 
 class _Slot(NamedTuple):
-    """A name in a scope. `original` asks for its definition in `variables`, even if replaced."""
+    """A name in a scope. `original` asks for its definition below all of his layers."""
 
     name: str
     scope: Scope
@@ -59,6 +71,8 @@ class Entry:
     layer: Layer
     key: str
     uses: tuple[str, ...]
+    agent: int = 0
+    """Whose layer it is in."""
 
 
 class Resolver:
@@ -79,15 +93,21 @@ class Resolver:
         self.choices = {name: self._choice(name) for name in self.decisions}
         for macro in self.compiler.macros.values():
             self._uses(macro.body, macro.source, macro.parameters)
-        him = game.agents[-1]
-        self.layers: dict[Layer, dict[str, Entry]] = {
-            "variables": self._entries("variables", game.variables, "variables"),
-            "believes": self._entries("believes", him.believes, "agents", him.name, "believes"),
-            "uncertain": self._entries("uncertain", him.uncertain, "agents", him.name, "uncertain"),
+        self.variables = self._entries("variables", game.variables, 0, "variables")
+        self.layers = [self._layers(agent) for agent in range(len(game.agents))]
+        """For each agent, the entries of each layer."""
+
+    def _layers(self, agent: int) -> dict[Layer, dict[str, Entry]]:
+        own = self.game.agents[agent]
+        written: dict[Layer, str] = {
+            "believes": "believes",
+            "uncertain": "uncertain",
+            "perturb": "perturb" if own.perturb else "uncertain",
         }
-        written = "perturb" if him.perturb else "uncertain"
-        classes = him.perturb or him.uncertain
-        self.layers["perturb"] = self._entries("perturb", classes, "agents", him.name, written)
+        return {
+            layer: self._entries(layer, getattr(own, key), agent, "agents", own.name, key)
+            for layer, key in written.items()
+        }
 
     def _choice(self, name: str) -> Regular:
         decision = self.decisions[name]
@@ -101,17 +121,16 @@ class Resolver:
         return Regular(node, keys, kind_of(decision.options or (0,), decision))
 
     def _entries(
-        self, layer: Layer, definitions: Mapping[str, Definition], *path: str
+        self, layer: Layer, definitions: Mapping[str, Definition], agent: int, *path: str
     ) -> dict[str, Entry]:
-        return {
-            name: self.entry(
-                definition,
-                replace(self.game.place(*path, name), name=name),
-                f"{layer}.{name}",
-                layer,
-            )
-            for name, definition in definitions.items()
-        }
+        # Keys address the noise, so agents who write the same entry must not share one.
+        prefix = layer if layer == "variables" or agent == 1 else f"{layer}{agent}"
+        entries = {}
+        for name, definition in definitions.items():
+            source = replace(self.game.place(*path, name), name=name)
+            entry = self.entry(definition, source, f"{prefix}.{name}", layer)
+            entries[name] = replace(entry, agent=agent)
+        return entries
 
     def entry(
         self,
@@ -215,7 +234,7 @@ class Resolver:
             elif (found := self._definition(slot)) is None:
                 self._values[slot] = self.choices[slot.name]
             else:
-                needs = [self._meaning(used, slot, found.layer) for used in found.uses]
+                needs = [self._meaning(used, slot, found) for used in found.uses]
                 path[slot] = found, needs
                 for need in needs:
                     if need in path:
@@ -231,22 +250,28 @@ class Resolver:
         return self._compile(entry, values, given or {})
 
     def _definition(self, slot: _Slot) -> Entry | None:
+        name, scope = slot.name, slot.scope
         if not slot.original:
             for layer in ("uncertain", "perturb", "believes"):
-                if getattr(slot.scope, layer) and slot.name in self.layers[layer]:
-                    return self.layers[layer][slot.name]
-        return self.layers["variables"].get(slot.name)
+                if getattr(scope, layer) and name in self.layers[scope.agent][layer]:
+                    return self.layers[scope.agent][layer][name]
+        if scope.doubted and name in self.layers[0]["perturb"]:
+            return self.layers[0]["perturb"][name]
+        return self.variables.get(name)
 
-    def _meaning(self, used: str, slot: _Slot, layer: Layer) -> _Slot:
+    def _meaning(self, used: str, slot: _Slot, entry: Entry) -> _Slot:
         """Where to look for a name that the slot's definition uses."""
-        scope, own = slot.scope, used == slot.name
+        scope, own, layer = slot.scope, used == slot.name, entry.layer
+        settled = scope._replace(believes=True, marked=False)
         if layer == "uncertain":
-            return _Slot(used, Scope(True, True, scope.perturb, not own, marked=False))
+            return _Slot(used, settled._replace(uncertain=not own))
+        if layer == "perturb" and not entry.agent:
+            return _Slot(used, Scope(marked=False, doubted=not own))
         if layer == "perturb":
-            return _Slot(used, Scope(True, True, not own, False, marked=False))
+            return _Slot(used, settled._replace(perturb=not own, uncertain=False))
         if layer == "believes" and own:
             if used in self.decisions:
-                self.builder.source = self.layers[layer][used].source
+                self.builder.source = entry.source
                 raise self.builder.error("a belief about a decision cannot use that decision")
             return _Slot(used, scope._replace(believes=False), original=True)
         if scope.his and not scope.believes and self.influences(self.value(used, HERS)):
@@ -324,7 +349,7 @@ class Resolver:
             return Regular(node, self.choices[name].keys, kind)
         if not isinstance(value, Regular):
             raise builder.error("a decision sees this variable, so its rows must all be alike")
-        hers = self.value(name, HERS) if scope.his else value
+        hers = self.value(name, HERS) if scope.his or scope.doubted else value
         if not (isinstance(hers, Regular) and alike(value, hers)):
             raise builder.error(
                 f"a decision sees this variable, so it must stay {describe(hers)}, "

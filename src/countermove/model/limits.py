@@ -15,6 +15,9 @@ MAX_ENTRIES = 2_000_000
 MAX_UNEVEN_ROWS = 20_000
 """Rows of a table whose rows differ in labels or length; each is compiled on its own."""
 
+MAX_AGENTS = 64
+"""Agents in one model. Each has views of its own."""
+
 MAX_DECISIONS = 200
 """Decisions in one model."""
 

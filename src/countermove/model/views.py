@@ -24,7 +24,8 @@ class Model:
     """A game with all its views. Making one raises `ModelError` for any fault known before play.
 
     `choices` has the `decision` node of each decision, and `warnings` is about the inputs.
-    `replaced` has the variables whose own value he never meets, with the layer that hides it.
+    `replaced` has the variables whose own value an adversary never meets, with the layer that
+    hides it.
     `game` has numbers wherever a decision of the `written` one has formulas.
     """
 
@@ -37,34 +38,36 @@ class Model:
             maker = _ViewMaker(game, Builder(self.labels))
             self.choices = {name: value.node for name, value in maker.resolver.choices.items()}
             self._views = {HERS: maker.view(HERS)}
-            for perturb, uncertain in product((False, True), repeat=2):
-                scope = self._scope(len(game.agents) - 1, perturb, uncertain)
-                if scope not in self._views:
-                    self._views[scope] = maker.his_view(scope)
+            for layers in product(range(len(game.agents)), (False, True), (False, True)):
+                if (scope := self._scope(*layers)) not in self._views:
+                    self._views[scope] = maker.layered_view(scope)
         maker.resolver.compiler.raise_doubts()
         self.warnings = list(dict.fromkeys([*game.warnings, *maker.builder.warnings]))
         self.replaced = {
             name: layer
             for layer in ("uncertain", "believes")
-            for name, entry in maker.resolver.layers[layer].items()
+            for own in maker.resolver.layers
+            for name, entry in own[layer].items()
             if name not in entry.uses
         }
 
     def view(self, agent: int, *, perturb: bool = False, uncertain: bool = False) -> View:
-        """The view of agent 0 (her, whom no layer changes) or 1 (him, with these layers).
+        """The view of agent 0, who is she, or of an adversary with these layers of his own.
 
-        If he has no `perturb`, his `uncertain` entries serve as that layer.
+        With `perturb`, hers is in force in every view. If he has no `perturb`, his `uncertain`
+        entries serve as that layer, unless they are in force as themselves.
         """
         if not 0 <= agent < len(self.game.agents):
             raise IndexError(f"the game has no agent {agent}")
         return self._views[self._scope(agent, perturb, uncertain)]
 
     def _scope(self, agent: int, perturb: bool, uncertain: bool) -> Scope:
+        doubted = perturb and bool(self.game.agents[0].perturb)
         if agent == 0:
-            return HERS
+            return Scope(doubted=doubted)
         him = self.game.agents[agent]
-        perturb = perturb and bool(him.perturb or him.uncertain)
-        return Scope(True, True, perturb, uncertain and bool(him.uncertain))
+        perturb = perturb and bool(him.perturb or him.uncertain and not uncertain)
+        return Scope(agent, True, perturb, uncertain and bool(him.uncertain), doubted=doubted)
 
     def __getstate__(self) -> tuple[list[Node], dict[str, Any]]:
         # With the nodes listed arguments first, pickle never recurses along a chain of them.
@@ -116,13 +119,14 @@ class _ViewMaker:
         source = replace(source, name=f"{decision.name}.allowed")
         return self.resolver.entry(definition, source, f"decisions.{source.name}")
 
-    def his_view(self, scope: Scope) -> View:
+    def layered_view(self, scope: Scope) -> View:
         """As `view`, with errors that say which replacements a formula could not work with."""
         try:
             return self.view(scope)
         except ModelError as error:
-            him = self.game.agents[1]
-            layers = ["believes"] if him.believes else []
+            him = self.game.agents[scope.agent]
+            layers = ["perturb"] if scope.doubted else []
+            layers += ["believes"] if him.believes else []
             layers += ["perturb" if him.perturb else "uncertain"] if scope.perturb else []
             layers += ["uncertain"] if scope.uncertain else []
             if not layers:
@@ -132,14 +136,14 @@ class _ViewMaker:
             raise ModelError(cause, error.source) from None
 
     def view(self, scope: Scope) -> View:
-        resolver, agent = self.resolver, int(scope.his)
+        resolver, agent = self.resolver, scope.agent
         values = {
             name: resolver.value(name, scope)
             for name in (*resolver.decisions, *self.game.variables)
         }
         names = {name: self._node(name, value) for name, value in values.items()}
         if scope.his:
-            self._check_beliefs(names)
+            self._check_beliefs(names, agent)
         self._check_sight(names)
         judgments: dict[tuple[Layer, str], Node] = {}
         layers: dict[Layer, Scope] = {
@@ -147,7 +151,8 @@ class _ViewMaker:
             "uncertain": scope._replace(marked=False),
         }
         for layer, within in layers.items():
-            for name in resolver.layers[layer] if getattr(scope, layer) else ():
+            in_force = getattr(scope, layer) if scope.his else scope.doubted
+            for name in resolver.layers[agent][layer] if in_force else ():
                 judgments[layer, name] = self._node(name, resolver.value(name, within))
         payoff = self._number(resolver.evaluate(self.payoffs[agent], scope), "a payoff")
         self.builder.payoffs[self.arguments[agent].node] = payoff
@@ -169,7 +174,7 @@ class _ViewMaker:
 
     def _node(self, name: str, value: Value) -> Node:
         if isinstance(value, Uneven):
-            self.builder.source = self.resolver.layers["variables"][name].source
+            self.builder.source = self.resolver.variables[name].source
         node = flattened(self.builder, value)
         if (count := self.builder.counts.get(node)) is None:
             return node
@@ -223,7 +228,7 @@ class _ViewMaker:
 
     def _allowed(self, name: str, scope: Scope, names: dict[str, Node]) -> Node:
         node = self._holds(self.conditions[name], scope)
-        if self.game.decision(name).agent == self.game.agents[scope.his].name:
+        if self.game.decision(name).agent == self.game.agents[scope.agent].name:
             self._check_known(name, node, names)
         choice = self.resolver.choices[name].node
         return node if names[name] is choice else substitute([node], {names[name]: choice})[0]
@@ -255,10 +260,10 @@ class _ViewMaker:
                         place(self.game, decision.source, "decisions", decision.name, "sees"),
                     )
 
-    def _check_beliefs(self, names: dict[str, Node]) -> None:
-        """A belief about her move cannot rest on a move that is made in the light of it."""
+    def _check_beliefs(self, names: dict[str, Node], agent: int) -> None:
+        """A belief about another's move cannot rest on a move that is made in the light of it."""
         bits, influences = self.resolver.bits, self.builder.influences
-        beliefs = self.resolver.layers["believes"]
+        beliefs = self.resolver.layers[agent]["believes"]
         for name in (name for name in bits if name in beliefs):
             informed = bits[name]
             for later in (later for later in bits if later not in beliefs):

@@ -7,6 +7,7 @@ evaluates that move's program, and so on down.
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -21,8 +22,9 @@ from ..simulate.jobs import Record
 from ..simulate.noise import Noise, dimensions, draw_noise
 from ..simulate.streams import Stream
 from .cache import ResponseCache
+from .grounds import TIED, GroundedAnswers, without_repeats
 from .plan import Plan
-from .responses import BestResponse, LogitResponse, Response
+from .responses import BestResponse, LogitResponse, Response, SoleBestResponse
 
 _CANDIDATES = 1 << 20
 """The most pairs of situation and candidate held at once, which is some tens of megabytes."""
@@ -60,7 +62,10 @@ class Solver:
         """Whether a response to her one number may be interpolated."""
         self._noise: dict[tuple[object, ...], Noise] = {}
         self._caches: dict[Move, ResponseCache] = {}
+        self._grounded: dict[Move, GroundedAnswers] = {}
         self._depth = 0
+        self._ties_met = 0
+        """How often an answer may have turned on inputs beyond its move's grounds."""
 
     def spend(self, draws: int) -> None:
         self.draws += draws
@@ -112,17 +117,41 @@ class Solver:
 
     def respond(self, policy: Policy, situations: Situations) -> Array:
         move = policy.move
+        grounds = (*self.diagram.grounds(move), REPLICATE.data)
+        if situations.keys() <= {*grounds}:
+            answers = without_repeats(situations, partial(self._recalled, move))
+        elif self.interpolating or not self.plan.solves_by_grounds(move):
+            answers = without_repeats(situations, partial(self._with_ties, move))
+        else:
+            if move not in self._grounded:
+                self._grounded[move] = GroundedAnswers(grounds)
+            untied, tied = partial(self._untied, move), partial(self._with_ties, move)
+            answers = self._grounded[move].recall(situations, untied, tied)
+        return self.response(move).value(self.diagram.programs[move].space, answers)
+
+    def _untied(self, move: Move, situations: Situations) -> Array:
+        """Answers, or TIED where they turn on a tie of his own or of one whom he foresees."""
+        met, program = self._ties_met, self.diagram.programs[move]
+        rule = SoleBestResponse() if move in self.diagram.tie_breaks else None
+        answers = self.solve(move, situations, rule)
+        passes_on = len(program.situation) > len(self.diagram.grounds(move))
+        return np.full_like(answers, TIED) if passes_on and self._ties_met > met else answers
+
+    def _with_ties(self, move: Move, situations: Situations) -> Array:
+        self._ties_met += 1
+        return self._recalled(move, situations)
+
+    def _recalled(self, move: Move, situations: Situations) -> Array:
         if move not in self._caches:
             cache = ResponseCache(self.plan, move, self.effort, self.rng, self.interpolating)
             self._caches[move] = cache
-        answers = self._caches[move].recall(
-            situations, lambda new: self.solve(move, new), self._depth == 0
-        )
-        answers = answers.reshape(*situation_shape(situations), -1)
-        return self.response(move).value(self.diagram.programs[move].space, answers)
+        return self._caches[move].recall(situations, partial(self.solve, move), self._depth == 0)
 
-    def solve(self, move: Move, situations: Situations) -> Array:
-        """The answer (n, size) in each situation, counted row by row, a block at a time."""
+    def solve(self, move: Move, situations: Situations, rule: Response | None = None) -> Array:
+        """The answer (n, size) in each situation, counted row by row, a block at a time.
+
+        It follows the mover's own `rule` of play, unless another is given.
+        """
         outer, inner = situation_shape(situations)
         if self.replicates > 1 and len(situations[REPLICATE.data]) > 1:
             situations = pick(situations, np.arange(outer * inner), (outer, inner))
@@ -140,7 +169,7 @@ class Solver:
                     ]
                     for name, value in situations.items()
                 }
-                answers = self.response(move).respond(self, move, part)
+                answers = (rule or self.response(move)).respond(self, move, part)
                 blocks.append(answers.reshape(*situation_shape(part), answers.shape[-1]))
             bands.append(np.concatenate(blocks, 1))
         self._depth -= 1

@@ -59,6 +59,16 @@ class Plan:
         """Whether every choice of a move is compared or bounded, if only to check its chains."""
         return self.direct.optimisers[move].exhaustive
 
+    def solves_by_grounds(self, move: Move) -> bool:
+        """Whether a move is first solved without the inputs that only settle ties.
+
+        That pays where its own inputs repeat. Searched moves in a `deep` game are interpolated
+        instead.
+        """
+        if self.diagram.programs[move].space.finite:
+            return True
+        return not self.deep and (self.diagram.several or bool(self.root.space.integer.any()))
+
     @cached_property
     def deep(self) -> bool:
         """Whether a later move has to foresee a searched one, with chance to sample besides."""

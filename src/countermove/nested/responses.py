@@ -10,11 +10,12 @@ from ..diagram.program import Move, Program
 from ..diagram.space import Space, decode
 from ..model.errors import ModelError
 from ..model.graph import Array
-from ..optimise.problem import Problem, pick
+from ..optimise.problem import Candidates, Problem, pick
 from ..quantal.logit import certainty_equivalents, without_risk
 from ..simulate.evaluate import REPLICATE, Situations, situation_shape
+from .grounds import TIED
 from .memo import fingerprints
-from .ties import break_ties
+from .ties import break_ties, within_rounding
 
 if TYPE_CHECKING:
     from .induction import Solver
@@ -46,12 +47,7 @@ class BestResponse:
         own_rows = np.broadcast_to(np.arange(problem.count).reshape(problem.shape), shape).ravel()
         if problem.program.policies and situations.keys() - problem.situations.keys():
             problem, own_rows = _distinct(problem, own_rows)
-        found = solver.plan.optimisers[move].maximise(
-            problem, solver.starts.get(move), solver.effort, solver.rng
-        )
-        stuck = ~np.isfinite(found.values.max(0))
-        if found.shortfall is not None and move != solver.diagram.root:
-            solver.stalled |= bool(np.isinf(found.shortfall).any())
+        found, stuck = _maximised(solver, move, problem)
         if move == solver.diagram.root:
             solver.gap = max(solver.gap, float(np.max(found.gap)))
         if (hers := solver.diagram.tie_breaks.get(move)) is None:
@@ -65,7 +61,7 @@ class BestResponse:
             stakes = stakes_in(hers, rows)(points)
             return np.minimum(-stakes, _BREAKS) if solver.plan.weak_ties else stakes
 
-        if solver.plan.direct.optimisers[move].has_multipliers and not hers.policies:
+        if _ties_by_multipliers(solver, move):
             from ..constrained.ties import may_tie
 
             choice, rows = found.best()[own_rows], np.flatnonzero(may_tie(problem, found)[own_rows])
@@ -82,6 +78,38 @@ class BestResponse:
 
     def value(self, space: Space, answers: Array) -> Array:
         return space.joined(answers)
+
+
+class SoleBestResponse(BestResponse):
+    """An adversary's best choice, or TIED where he may have several."""
+
+    def respond(self, solver: Solver, move: Move, situations: Situations) -> Array:
+        problem = solver.problem(move, situations)
+        found, stuck = _maximised(solver, move, problem)
+        if _ties_by_multipliers(solver, move):
+            from ..constrained.ties import may_tie
+
+            tied = may_tie(problem, found)
+        else:
+            tied = np.asarray(within_rounding(problem, found).any(0))
+        choice = np.where(stuck[:, None], np.nan, np.where(tied[:, None], TIED, found.best()))
+        shape = (*situation_shape(situations), choice.shape[1])
+        return np.broadcast_to(choice.reshape(*problem.shape, -1), shape).reshape(-1, shape[2])
+
+
+def _maximised(solver: Solver, move: Move, problem: Problem) -> tuple[Candidates, Array]:
+    """What the move's optimiser finds, and the rows in which no choice has any value."""
+    found = solver.plan.optimisers[move].maximise(
+        problem, solver.starts.get(move), solver.effort, solver.rng
+    )
+    if found.shortfall is not None and move != solver.diagram.root:
+        solver.stalled |= bool(np.isinf(found.shortfall).any())
+    return found, ~np.isfinite(found.values.max(0))
+
+
+def _ties_by_multipliers(solver: Solver, move: Move) -> bool:
+    hers = solver.diagram.tie_breaks[move]
+    return solver.plan.direct.optimisers[move].has_multipliers and not hers.policies
 
 
 class LogitResponse:

@@ -47,8 +47,10 @@ def has_uncertain(model: Model) -> bool:
     return any(agent.uncertain for agent in model.game.agents)
 
 
-def set_up(model: Model, options: Options, *, perturb: bool = False) -> Setup:
-    """The plan for these options."""
+def set_up(
+    model: Model, options: Options, *, perturb: bool = False, private: bool = False
+) -> Setup:
+    """The plan for these options. `perturb` and `private` are as for a `Diagram`."""
     if options.fix:
         model = _fixed(model, options, perturb)
     elif options.commit == "mixed":
@@ -100,6 +102,7 @@ def set_up(model: Model, options: Options, *, perturb: bool = False) -> Setup:
             model,
             uncertain=analysis == "ara",
             perturb=perturb,
+            private=private,
             level=options.level,
             summing=_summing(method, options),
         )
@@ -166,6 +169,7 @@ def _check_margin(plan: Plan) -> None:
 
     if Reply.of(plan.diagram) is None:
         need = "one move of his, a best response among finite options, and finitely many types"
+        need = f"one adversary, {need}" if plan.diagram.several else need
     elif not plan.optimisers[plan.diagram.root].keeps_margin:
         need = "method auto, exact or mc, and her choices either continuous or few enough to list"
     if need:

@@ -100,11 +100,11 @@ def _nodes(game: Game) -> list[dict[str, Any]]:
     parents: dict[str, list[str]] = {}
     kinds, owners = {}, {}
     uses = partial(_uses, functions=game.functions)
-    beliefs = game.agents[-1].believes
     for name, definition in game.variables.items():
-        (own, draws), (his, he_draws) = uses(definition), uses(beliefs.get(name))
-        parents[name] = own + his
-        if draws or he_draws:
+        beliefs = [agent.believes[name] for agent in game.agents if name in agent.believes]
+        found = [uses(own) for own in (definition, *beliefs)]
+        parents[name] = [parent for names, _ in found for parent in names]
+        if any(draws for _, draws in found):
             kinds[name] = "chance"
     for decision in game.decisions:
         parents[decision.name] = list(decision.sees)

@@ -43,14 +43,15 @@ class _Witness(Solver):
 def follower_gap(
     plan: Plan, stream: Stream, clock: Clock, effort: Effort, point: Array, utilities: list[Utility]
 ) -> Record:
-    """`regret`: what he gains on average, in his payoff, by the stronger search's choice.
+    """`regret`: what he gains on average, in his payoff, by the stronger search's choice; of
+    several adversaries, the most that any does.
     `shift` and `shift error`: what that choice does to her expected utility.
     `stalled`: whether a climb for a later move ended on a kink."""
     witness, rng = _Witness(plan, effort, stream, clock), stream.at("opening").generator()
     noise = draw_noise(plan.root, rng, _SITUATIONS, _SITUATIONS, importance=False)
     with np.errstate(all="ignore"):
         next(frames(plan.root, {}, point[None, None, None], noise, witness, whole=True))
-    regret, shift, error = 0.0, 0.0, 0.0
+    regrets, shift, error = np.zeros(len(utilities)), 0.0, 0.0
     for policy, situations, choices in witness.heard:
         move, shape = policy.move, situation_shape(situations)
         program, count = plan.diagram.programs[move], shape[0] * shape[1]
@@ -76,7 +77,8 @@ def follower_gap(
             if (values[1] > values[0]).any():
                 worth = utilities[program.agent].certainty_equivalent
                 before, after = (worth(row, judgments) for row in values)
-                regret += max(0.0, float(np.nan_to_num(after - before, posinf=0, neginf=0).mean()))
+                gain = np.nan_to_num(after - before, posinf=0, neginf=0).mean()
+                regrets[program.agent] += max(0.0, float(gain))
         hers = plan.diagram.tie_breaks[move]
         stakes = Problem.sampled(hers, few, checker, "stake", effort.inner, len(rows))(pair)
         # Rounding may leave both choices just outside margins that meet in a point.
@@ -84,5 +86,10 @@ def follower_gap(
         changes = stakes[1] - stakes[0]
         shift, error = shift + changes.mean(), float(np.hypot(error, standard_error(changes)))
         witness.draws += checker.draws
-    found = {"regret": regret, "shift": shift, "shift error": error, "stalled": witness.stalled}
+    found = {
+        "regret": regrets.max(),
+        "shift": shift,
+        "shift error": error,
+        "stalled": witness.stalled,
+    }
     return witness.record({key: np.array(value) for key, value in found.items()})

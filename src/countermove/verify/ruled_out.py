@@ -54,9 +54,12 @@ def _short(value: object) -> str:
 
 
 def warning(plan: Plan, point: Array) -> str:
+    game = plan.diagram.game
+    limited = {d.agent: 0 for d in game.decisions if d.allowed and plan.diagram.owner[d.name]}
+    who = " or ".join(f"'{name}'" for name in limited or [game.agents[-1].name])
     return (
         f"Some choices, such as {_choice(plan, point)}, are ruled out because they can leave "
-        f"'{plan.diagram.game.agents[1].name}' nothing that is allowed. If he could simply give "
+        f"{who} nothing that is allowed. If he could simply give "
         "up, add an option to do nothing."
     )
 
