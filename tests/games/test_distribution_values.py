@@ -44,6 +44,50 @@ LAWS = {
     "poisson(gamma(d, rate=1))": lambda d: stats.nbinom(d, 0.5),
     "binomial(8, beta(d, 2))": lambda d: stats.betabinom(8, d, 2),
     "binomial(poisson(4), d / 4)": lambda d: stats.poisson(d),
+    "weibull(d / 2, scale=d)": lambda d: stats.weibull_min(d / 2, scale=d),
+    "pareto(d + 1.5, scale=d)": lambda d: stats.pareto(d + 1.5, scale=d),
+    "1 + student_t(d + 1.5)": lambda d: stats.t(d + 1.5, 1),
+    "gumbel(-d, 2 * d)": lambda d: stats.gumbel_r(-d, 2 * d),
+    "negative_binomial(mean=d, var=4 * d)": lambda d: stats.nbinom(d / 3, 0.25),
+    "pert(0, 1, 4, shape=4 * d)": lambda d: stats.beta(1 + d, 1 + 3 * d, 0, 4),
+    "sum(normal([1, d], cov=[[4, -1], [-1, 1]]))": lambda d: stats.norm(1 + d, math.sqrt(3)),
+    "sum(normal(1, cov=[[4, d - 1], [d - 1, 1]]))": lambda d: stats.norm(2, math.sqrt(3 + 2 * d)),
+    "empirical([5, 2, 1, 2]) * d": lambda d: stats.rv_discrete(
+        values=([d, 2 * d, 5 * d], [0.25, 0.5, 0.25])
+    ),
+    "truncate(normal(1, d), low=0)": lambda d: stats.truncnorm(-1 / d, math.inf, 1, d),
+    "truncate(normal(0, 1), low=10 * d)": lambda d: stats.truncnorm(10 * d, math.inf),
+    "truncate(exponential(rate=2), high=d)": lambda d: stats.truncexpon(2 * d, scale=0.5),
+    "truncate(pareto(0.5, scale=2), high=10 * d)": lambda d: stats.truncpareto(0.5, 5 * d, scale=2),
+    "truncate(weibull(1.5, scale=2), d, 6)": lambda d: stats.truncweibull_min(1.5, d / 2, 3, 0, 2),
+    "truncate(uniform(0, 10), low=d, high=20)": lambda d: stats.uniform(d, 10 - d),
+}
+
+
+class Within:
+    """A SciPy distribution, given that it lies between two bounds."""
+
+    def __init__(self, law, low, high):
+        self.law, self.ends = law, {"lb": low, "ub": high}
+        self.above, self.mass = law.sf(high), law.sf(low - hasattr(law, "pmf")) - law.sf(high)
+
+    def mean(self):
+        return self.law.expect(**self.ends) / self.mass
+
+    def ppf(self, level):
+        return self.law.isf(self.above + (1 - level) * self.mass)
+
+    def sf(self, cut):
+        return (self.law.sf(cut) - self.above) / self.mass
+
+
+LAWS |= {
+    "truncate(lognormal(1, 2), low=d - 1, high=50)": lambda d: Within(
+        stats.lognorm(2, scale=math.e), d - 1, 50
+    ),
+    "truncate(gumbel(1, 2), low=-d, high=d)": lambda d: Within(stats.gumbel_r(1, 2), -d, d),
+    "truncate(gamma(d, rate=2), low=1, high=9)": lambda d: Within(stats.gamma(d, 0, 0.5), 1, 9),
+    "truncate(poisson(d / 2), low=0.5)": lambda d: Within(stats.poisson(d / 2), 1, 99),
 }
 
 

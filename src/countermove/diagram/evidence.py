@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..model.graph import Node, constant, ordered, substitute
+from ..model.graph import COUNTS, Node, constant, ordered, substitute
 from .nodes import DISCRETE, continuous, entrywise, of_kind, reduced
 from .spread import both, noisy, width
 
@@ -215,7 +215,7 @@ def _is_count(node: Node) -> bool:
         return any(map(_is_count, node.args[1:]))
     if node.op in ("seen", "require"):
         return _is_count(node.args[0])
-    return node.op == "draw" and node.data.family in ("poisson", "binomial")
+    return node.op == "draw" and node.data.family in COUNTS
 
 
 def _times(weight: Node, slope: Node | None) -> Node:

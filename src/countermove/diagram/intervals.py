@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..model.graph import Array, Node, ordered
+from ..model.graph import TRUNCATED, Array, Node, ordered
 from ..model.operations import apply, with_entry_axes
 
 Interval = tuple[Array, Array]
@@ -82,7 +82,7 @@ def _rule(node: Node, args: list[Interval]) -> Interval:
     if op == "draw" and node.data.family == "categorical":
         return np.zeros(()), np.array(node.args[0].shape[-1] - 1.0)
     spread = zip(with_entry_axes(node, lows), with_entry_axes(node, highs), strict=True)
-    return _draw(node, list(spread)) if op == "draw" else _entrywise(op, list(spread))
+    return _draw(node.data.family, list(spread)) if op == "draw" else _entrywise(op, list(spread))
 
 
 def _compound(node: Node, args: list[Interval]) -> Interval:
@@ -98,12 +98,14 @@ def _compound(node: Node, args: list[Interval]) -> Interval:
     return _entrywise("where", [(fewest, most), (low, high), (np.zeros(()), np.zeros(()))])
 
 
-def _draw(node: Node, args: list[Interval]) -> Interval:
-    family = node.data.family
+def _draw(family: str, args: list[Interval]) -> Interval:
+    if family.startswith(TRUNCATED):
+        whole = _draw(family.removeprefix(TRUNCATED), args[:-2])
+        return np.maximum(whole[0], args[-2][0]), np.minimum(whole[1], args[-1][1])
     if family in ("bernoulli", "binomial"):
         fewest, most = args[0] if family == "binomial" else (1.0, 1.0)
         return np.where(args[-1][0] >= 1, fewest, 0.0), np.where(args[-1][1] > 0, most, 0.0)
-    if family == "poisson":
+    if family in ("poisson", "negative_binomial"):
         return np.zeros(()), np.where(args[0][1] > 0, np.inf, 0.0)
     low, high = _SUPPORT.get(family, _UNBOUNDED)
     return np.asarray(low), np.asarray(high)

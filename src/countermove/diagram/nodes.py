@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Container, Iterable
 from typing import Any
 
-from ..model.graph import Node, constant, ordered
+from ..model.graph import COUNTS, Node, constant, ordered
 
 FINITE = frozenset({"bernoulli", "binomial", "categorical"})
-DISCRETE = FINITE | {"poisson"}
+DISCRETE = FINITE | COUNTS
 _STEPWISE = frozenset({"lt", "le", "gt", "ge", "eq", "ne", "not", "floor", "ceil", "floordiv"})
 _MAY_BE_FINITE = frozenset({"policy", "anywhere", "call"})
 

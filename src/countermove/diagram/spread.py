@@ -6,6 +6,7 @@ from ..model.graph import Node, constant, substitute
 from .nodes import continuous, entrywise, of_kind
 
 _WIDTHS = {"normal": 1.0, "exponential": 1.0, "uniform": 0.3, "triangular": 0.2, "beta": 0.2}
+_WIDTHS["student_t"] = _WIDTHS["normal"]
 
 
 def both(first: Node | None, second: Node) -> Node:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.graph import Array, Node
+from ..model.graph import TRUNCATED, Array, Node
 from ..model.operations import positions, with_entry_axes
 from ..simulate import families
 from ..simulate.quantiles import log_gamma
@@ -166,6 +166,8 @@ def _drawn(step: Step, position: int) -> Array:
         pulls = step.adjoint * step.value
         return (pulls - step.value * pulls.sum(-1, keepdims=True)) * (up - down) / (2 * _STEP * own)
     reach = _STEP * (np.minimum(own, 1 - own) if step.node.data.family == "triangular" else own)
+    if step.node.data.family.startswith(TRUNCATED) and position >= len(args) - 2:
+        reach = _STEP * (np.abs(own) + _STEP**0.5)
     ends = []
     for sign in (1, -1):
         args[position] = own + sign * reach
@@ -200,7 +202,9 @@ def _density(step: Step, position: int) -> Array:
 def _smooth_density(node: Node, moved: Collection[int]) -> bool:
     """A count, its number of trials, and the edge of a uniform or an exponential all jump."""
     fixed = {"binomial": (0, 1), "poisson": (0,), "uniform": (0,), "exponential": (0,)}
-    return not any(position in moved for position in fixed.get(node.data, ()))
+    fixed["negative_binomial"] = (0,)
+    cut = node.data.startswith(TRUNCATED)
+    return not cut and not any(position in moved for position in fixed.get(node.data, ()))
 
 
 def _called(step: Step, position: int) -> Array:
@@ -278,7 +282,10 @@ DERIVATIVES: dict[str, Derivative] = {
 }
 """An operation that is not here, such as a comparison, jumps in every argument."""
 
-PATHWISE = frozenset({"gamma", "beta", "dirichlet", "triangular"})
+PATHWISE = frozenset({"gamma", "beta", "dirichlet", "triangular", "student_t"}) | {
+    TRUNCATED + family
+    for family in ("normal", "uniform", "exponential", "gamma", "beta", "student_t")
+}
 """The families whose sampled draws move smoothly with their parameters."""
 
 

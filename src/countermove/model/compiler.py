@@ -410,9 +410,25 @@ class Compiler:
             check_options(self.builder, key.kind.decision, level, length)
         self._doubt(term, never_found(key.kind, level, length))
 
-    def _call(self, term: Term) -> Value:
+    def _truncated(self, term: Term) -> Value:
+        words = term.value[1]
+        inner, *ends = term.parts or (term,)
+        names = [*("low", "high")[: max(0, len(ends) - len(words))], *words]
+        if not ends or len({"low", "high"} & set(names)) != len(ends) or len(names) != len(ends):
+            raise self.builder.error("write truncate(DRAW, low=, high=), with one bound or both")
+        name = inner.value[0] if inner.form == "call" else None
+        if name not in DISTRIBUTIONS or name in self.macros or name == "truncate":
+            raise self.builder.error(
+                "truncate takes a distribution as it is written, as in truncate(normal(5, 2), "
+                "low=0). To cap a value, write clip(value, low, high)"
+            )
+        return self._call(inner, dict(zip(names, map(self._term, ends), strict=True)))
+
+    def _call(self, term: Term, limits: Mapping[str, Value] | None = None) -> Value:
         builder = self.builder
         name, words, ordinal = term.value
+        if name == "truncate" and name not in self.macros:
+            return self._truncated(term)
         values = [self._term(part) for part in term.parts]
         args = values[: len(values) - len(words)]
         keywords = dict(zip(words, values[len(args) :], strict=True))
@@ -430,7 +446,7 @@ class Compiler:
                 )
             return functions.call(builder, name, args)
         size = functions.vector_size(builder, keywords.pop("size")) if "size" in keywords else None
-        return distribution(builder, name, args, keywords, size, key, self._layer)
+        return distribution(builder, name, args, keywords, size, key, self._layer, limits)
 
     def _expanded(self, name: str, arguments: Mapping[str, Value], key: str) -> Value:
         """A function's body, compiled for one call. A fault in it bears the caller's name."""

@@ -18,7 +18,7 @@ import numpy as np
 
 from .builder import CHANCE, Builder
 from .counts import likely_values, sure_limit
-from .graph import Draw, Node, ordered
+from .graph import COUNTS, Draw, Node, ordered
 from .limits import MAX_ENTRIES
 from .operations import ENTRYWISE
 
@@ -229,12 +229,9 @@ def _rest(builder: Builder, name: str, steps: list[Node], count: Node, layout: _
             data = Draw(family, f"{draw.data.key} {part}", draw.data.layer)
             noise.append(builder.node("draw", (), shape, data, _influence(data)))
     builder.source = written
-    finite = all(draw.data.family.endswith(_WHOLE) for draw in draws)
+    finite = all(draw.data.family in {"bernoulli", "categorical", *COUNTS} for draw in draws)
     spec = Compound(
         name, (*own.values(),), draws, (*inputs.values(),), layout.edges, layout.typical, finite
     )
     node = builder.tried[key] = builder.node("compound", (count, *noise, *inputs), (), spec)
     return node
-
-
-_WHOLE = ("bernoulli", "binomial", "poisson", "categorical")

@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .game import Decision
-from .graph import Array, Labels, Node, ordered
+from .graph import COUNTS, TRUNCATED, Array, Labels, Node, ordered
 from .operations import PURE, apply, with_entry_axes
 
 _POINTS = 193
@@ -66,7 +66,7 @@ def _chosen(decision: Decision, labels: Labels, shares: Array) -> Array:
 
 def _drawn(draw: Node, args: list[Array], shares: Array, depth: float) -> Array:
     """Near a draw's quantiles, with no need of SciPy. Every outcome of a finite draw is met."""
-    family, score = draw.data.family.removeprefix("truncated "), depth * (2 * shares - 1)
+    family, score = draw.data.family.removeprefix(TRUNCATED), depth * (2 * shares - 1)
     if family == "categorical":
         return np.rint(shares * (draw.args[0].shape[-1] - 1))
     args, low, high = list(with_entry_axes(draw, args)), np.array(-np.inf), np.array(np.inf)
@@ -110,6 +110,8 @@ def sure_limit(count: Node, decisions: Mapping[str, Decision]) -> float:
             most[node] = 1
         elif family == "binomial" or op in ("index", "require", "seen", "expand", "take"):
             most[node] = args[0]
+        elif family in COUNTS and family.startswith(TRUNCATED):
+            most[node] = min(args[-1], args[0] if family == f"{TRUNCATED}binomial" else math.inf)
         elif family == "categorical":
             most[node] = node.args[0].shape[-1] - 1
         elif op in ("add", "sub", "mul"):

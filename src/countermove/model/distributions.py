@@ -2,39 +2,70 @@
 
 from __future__ import annotations
 
+import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 
 import numpy as np
 
 from .builder import CHANCE, Builder, Shape, is_all
 from .compound import lengthened
+from .correlation import correlated
+from .empirical import drawn_row
 from .errors import suggestion
-from .graph import Draw, Layer, Node
+from .faults import show
+from .graph import COUNTS, TRUNCATED, Draw, Layer, Node
+from .limits import MAX_NUMBER
 from .tables import aligned, each, rows_of, selected, table
-from .values import NUMBER, Regular, Uneven, Value, describe, kind_of, numeric
+from .values import NUMBER, Regular, Uneven, Value, describe, is_scalar, kind_of, numeric
 
 ROUNDING = 1e-12
 SUM_TOLERANCE = 1e-4
 _Z_95 = 1.6448536269514722
 _TINY, _HUGE = 5e-324, sys.float_info.max
+_FAR = 1e290
+"""Stands for an infinite bound in a formula, where a true one would count as a fault."""
+_LOG_OF_0, _MOST_LOG = -1000.0, 20.0
+"""Below the log of any float; and that of a standard exponential whose scatter is then rounding."""
+_NEARLY_WHOLE = 1e-9
+_WIDE_SIGMA, _LARGE_MU = 3.0, 30.0
+"""With such a sigma, the middle 90% of a lognormal spans a factor of 19,000; with such a mu, its
+median is 1e13. Both are more often amounts that were written in the place of their logs."""
 
 
+Limits = tuple[Node | None, Node | None]
+"""The bounds of a truncation, either of which may be missing."""
+
+
+@dataclass(frozen=True)
 class _Call:
-    """One draw of `shape`. Each public method is a call form, on aligned parameters."""
+    """One draw of `shape`, or one for each of a `count`, kept within `limits`.
 
-    def __init__(
-        self, builder: Builder, shape: Shape, key: str, layer: Layer, count: Node | None
-    ) -> None:
-        self.count = count
-        self.builder = builder
-        self.op = builder.entrywise
-        self.shape = shape
-        self.key = key
-        self.layer = layer
+    Each public method is a call form, on aligned parameters.
+    """
+
+    builder: Builder
+    shape: Shape
+    key: str
+    layer: Layer
+    count: Node | None
+    limits: Limits
+
+    @property
+    def op(self) -> Callable[..., Node]:
+        return self.builder.entrywise
 
     def _draw(self, family: str, *parameters: Node) -> Node:
+        if any(self.limits):
+            (low, high), op, constant = self.limits, self.op, self.builder.constant
+            if family in COUNTS:
+                low = low and op("ceil", op("sub", low, _NEARLY_WHOLE))
+                high = high and op("floor", op("add", high, _NEARLY_WHOLE))
+            family = TRUNCATED + family
+            parameters += (low or constant(-math.inf), high or constant(math.inf))
         args = tuple(self.builder.expand(p, self.shape) if p.shape else p for p in parameters)
         shape = self.shape[:-1] if family == "categorical" else self.shape
         if self.count is not None:
@@ -42,10 +73,48 @@ class _Call:
         influence = CHANCE if self.layer in ("variables", "believes") else 0
         return self.builder.node("draw", args, shape, Draw(family, self.key, self.layer), influence)
 
+    def _before(self, undo: Callable[[Node], Node], *, falling: bool = False) -> _Call:
+        """The call for what a monotone function is applied to, given that function's inverse."""
+        low, high = (None if end is None else undo(end) for end in self.limits)
+        return replace(self, limits=(high, low) if falling else (low, high))
+
+    def _before_exp(self) -> _Call:
+        def log(end: Node) -> Node:
+            positive = self.op("gt", end, 0)
+            own = self.op("log", self.op("where", positive, end, 1))
+            return self.op("where", positive, own, _LOG_OF_0)
+
+        return self._before(log)
+
+    def _before_scaling(self, location: Node | float, scale: Node) -> _Call:
+        """With a scale of 0 any draw gives the location, which is within the limits or is not."""
+        op, ends = self.op, []
+        for end, inside, far in zip(self.limits, ("le", "ge"), (-_FAR, _FAR), strict=True):
+            if end is not None:
+                flat = op("where", op(inside, end, location), far, -far)
+                standard = op("div", op("sub", end, location), op("or", scale, 1))
+                end = op("where", op("gt", scale, 0), standard, flat)
+            ends.append(end)
+        return replace(self, limits=(ends[0], ends[1]))
+
     def _scaled(self, location: Node | float, scale: Node, family: str, *parameters: Node) -> Node:
-        if is_all(scale, 0) and all(parameter.op == "constant" for parameter in parameters):
+        fixed = all(parameter.op == "constant" for parameter in parameters)
+        if is_all(scale, 0) and fixed and not any(self.limits):
             return self.builder.expand(self.op("add", location, scale), self.shape)
-        return self.op("add", location, self.op("mul", scale, self._draw(family, *parameters)))
+        draw = self._before_scaling(location, scale)._draw(family, *parameters)
+        return self.op("add", location, self.op("mul", scale, draw))
+
+    def _exp_of(self, location: Node | float, scale: Node, family: str) -> Node:
+        return self.op("exp", self._before_exp()._scaled(location, scale, family))
+
+    def _log_exponential(self) -> Node:
+        inner = self._before(lambda end: self.op("exp", self.op("minimum", end, _MOST_LOG)))
+        return self.op("log", inner._draw("exponential"))
+
+    def _at_rate(self, rate: Node, family: str, *parameters: Node) -> Node:
+        rate = self._positive(rate, "the rate")
+        inner = self._before(partial(self.op, "mul", rate))
+        return self.op("div", inner._draw(family, *parameters), rate)
 
     def _within(self, value: Node, low: float, high: float, message: str) -> Node:
         return self.builder.require(value, self.builder.between(value, low, high), message)
@@ -123,10 +192,14 @@ class _Call:
         width, share = self._peak(low, mode, high)
         return self._scaled(low, width, "triangular", share)
 
-    def pert(self, low: Node, mode: Node, high: Node) -> Node:
+    def pert(self, low: Node, mode: Node, high: Node, shape: Node | None = None) -> Node:
         width, share = self._peak(low, mode, high)
-        pull = self.op("mul", 4, share)
-        return self._scaled(low, width, "beta", self.op("add", 1, pull), self.op("sub", 5, pull))
+        op = self.op
+        shape = self._not_negative(shape or self.builder.constant(4), "the shape of pert")
+        pull = op("mul", shape, share)
+        return self._scaled(
+            low, width, "beta", op("add", 1, pull), op("sub", op("add", shape, 1), pull)
+        )
 
     def normal(self, mean: Node, sd: Node) -> Node:
         return self._scaled(mean, self._not_negative(sd, "the standard deviation"), "normal")
@@ -136,14 +209,14 @@ class _Call:
         return self._scaled(self.op("div", self.op("add", low, high), 2), sd, "normal")
 
     def lognormal(self, mu: Node, sigma: Node) -> Node:
-        return self.op("exp", self._scaled(mu, self._not_negative(sigma, "sigma"), "normal"))
+        return self._exp_of(mu, self._not_negative(sigma, "sigma"), "normal")
 
     def lognormal_interval(self, low: Node, high: Node) -> Node:
         op = self.op
         low = self._positive(low, "the low end of lognormal")
         spread = op("log", op("add", 1, op("div", self._width(low, high), low)))
         centre = op("add", op("log", low), op("div", spread, 2))
-        return op("exp", self._scaled(centre, op("div", spread, 2 * _Z_95), "normal"))
+        return self._exp_of(centre, op("div", spread, 2 * _Z_95), "normal")
 
     def beta(self, a: Node, b: Node) -> Node:
         a, b = self._not_negative(a, "a of beta"), self._not_negative(b, "b of beta")
@@ -165,8 +238,7 @@ class _Call:
         return self.builder.expand(op("where", varies, draw, mean), self.shape)
 
     def gamma_rate(self, shape: Node, rate: Node) -> Node:
-        draw = self._draw("gamma", self._not_negative(shape, "the shape of gamma"))
-        return self.op("div", draw, self._positive(rate, "the rate"))
+        return self._at_rate(rate, "gamma", self._not_negative(shape, "the shape of gamma"))
 
     def gamma_scale(self, shape: Node, scale: Node) -> Node:
         shape = self._not_negative(shape, "the shape of gamma")
@@ -176,7 +248,35 @@ class _Call:
         return self._scaled(0, self._not_negative(mean, "the mean of exponential"), "exponential")
 
     def exponential_rate(self, rate: Node) -> Node:
-        return self.op("div", self._draw("exponential"), self._positive(rate, "the rate"))
+        return self._at_rate(rate, "exponential")
+
+    def weibull(self, shape: Node, scale: Node) -> Node:
+        op, shape = self.op, self._positive(shape, "the shape of weibull")
+        scale = self._not_negative(scale, "the scale")
+        inner = self._before_scaling(0, scale)._before_exp()._before(partial(op, "mul", shape))
+        return op("mul", scale, op("exp", op("div", inner._log_exponential(), shape)))
+
+    def pareto(self, shape: Node, scale: Node) -> Node:
+        spread = self.op("div", 1, self._positive(shape, "the shape of pareto"))
+        scale = self._not_negative(scale, "the scale")
+        return self.op(
+            "mul", scale, self._before_scaling(0, scale)._exp_of(0, spread, "exponential")
+        )
+
+    def gumbel(self, location: Node, scale: Node) -> Node:
+        op, scale = self.op, self._not_negative(scale, "the scale")
+        inner = self._before_scaling(location, scale)._before(partial(op, "neg"), falling=True)
+        return op("sub", location, op("mul", scale, inner._log_exponential()))
+
+    def student_t(self, df: Node) -> Node:
+        return self._draw("student_t", self._positive(df, "df of student_t"))
+
+    def negative_binomial(self, mean: Node, var: Node) -> Node:
+        op, mean = self.op, self._not_negative(mean, "the mean of negative_binomial")
+        var = self._not_negative(var, "the variance")
+        message = "the variance {value} of negative_binomial is below its mean; see binomial"
+        var = self.builder.require(var, op("ge", var, op("mul", mean, 1 - ROUNDING)), message)
+        return self._draw("negative_binomial", mean, var)
 
 
 # A parameter written with `=` must be given by keyword.
@@ -188,20 +288,26 @@ _FORMS: dict[str, dict[str, Callable[..., Node]]] = {
     "dirichlet": {"table": _Call.dirichlet},
     "uniform": {"low, high": _Call.uniform},
     "triangular": {"low, mode, high": _Call.triangular},
-    "pert": {"low, mode, high": _Call.pert},
+    "pert": {"low, mode, high": _Call.pert, "low, mode, high, shape=": _Call.pert},
     "normal": {"mean, sd": _Call.normal, "low=, high=": _Call.normal_interval},
     "lognormal": {"mu, sigma": _Call.lognormal, "low=, high=": _Call.lognormal_interval},
     "beta": {"a, b": _Call.beta, "mean=, var=": _Call.beta_moments},
     "gamma": {"shape, rate=": _Call.gamma_rate, "shape, scale=": _Call.gamma_scale},
     "exponential": {"mean=": _Call.exponential_mean, "rate=": _Call.exponential_rate},
+    "weibull": {"shape, scale=": _Call.weibull},
+    "pareto": {"shape, scale=": _Call.pareto},
+    "gumbel": {"location, scale": _Call.gumbel},
+    "student_t": {"df": _Call.student_t},
+    "negative_binomial": {"mean=, var=": _Call.negative_binomial},
 }
+_UNORDERED = ("bernoulli", "categorical", "dirichlet", "empirical")
 
 
 def _match(
     builder: Builder, name: str, args: Sequence[Value], keywords: dict[str, Value]
 ) -> tuple[Callable[..., Node], list[Value]]:
     """The form that a call has, and its parameters in order."""
-    known = ["size"]
+    known = ["size", *["cov"] * (name == "normal")]
     for signature, form in _FORMS[name].items():
         parameters = signature.split(", ")
         rest = [parameter.rstrip("=") for parameter in parameters[len(args) :]]
@@ -225,9 +331,35 @@ def distribution(
     size: int | Node | None,
     key: str,
     layer: Layer,
+    limits: Mapping[str, Value] | None = None,
 ) -> Value:
-    """The value of one call. `key` is unique to the place where it is written."""
+    """The value of one call. `key` is unique to the place where it is written.
+
+    `limits` has the `low` and the `high` of a `truncate` around it.
+    """
+    limits = limits or {}
+
+    def part(name: str, *args: Value) -> Value:
+        return distribution(builder, name, args, {}, size, key, layer)
+
+    if limits and (name in _UNORDERED or "cov" in keywords):
+        what = "normal with cov=" if name == "normal" else name
+        raise builder.error(
+            f"truncate does not apply to {what}; use min(...) or max(...) to cap it"
+        )
+    if name == "empirical":
+        if len(args) != 1 or keywords:
+            raise builder.error("write empirical(table)")
+        return drawn_row(builder, args[0], part, single=size is None)
+    if name == "normal" and "cov" in keywords:
+        means = [*args, *(keywords[word] for word in ("mean", "means") if word in keywords)]
+        if len(means) != 1 or len(args) + len(keywords) != 2:
+            raise builder.error("write normal(means, cov=)")
+        standard = partial(_standard_normals, builder, size, key, layer)
+        return correlated(builder, means[0], keywords["cov"], standard)
     form, parameters = _match(builder, name, args, keywords)
+    if name == "lognormal" and len(args) == 2:
+        _check_logs(builder, *args)
     over_level = name in ("categorical", "dirichlet")
     rows = count()
 
@@ -250,7 +382,13 @@ def distribution(
             raise builder.error(f"size={size} does not fit a parameter that is {given}")
         builder.check_shape(shape)
         row = next(rows)
-        node = form(_Call(builder, shape, f"{key}/{row}" if row else key, layer, length), *nodes)
+        ends = dict(zip(limits, nodes[len(parameters) :], strict=True))
+        low, high = _in_order(builder, ends.get("low"), ends.get("high"))
+        call = _Call(builder, shape, f"{key}/{row}" if row else key, layer, length, (low, high))
+        node = form(call, *nodes[: len(parameters)])
+        # Rounding on the way back from the standard form must not pass a bound.
+        for op, end in (("maximum", low), ("minimum", high)):
+            node = node if end is None or name in COUNTS else builder.entrywise(op, node, end)
         node = node if length is None else lengthened(builder, node, length)
         if name != "categorical":
             return Regular(node, keys)
@@ -261,7 +399,47 @@ def distribution(
 
     if name == "categorical":
         parameters = [_padded(builder, parameters[0])]
-    return each(builder, draw, parameters)
+    return each(builder, draw, [*parameters, *limits.values()])
+
+
+def _in_order(builder: Builder, low: Node | None, high: Node | None) -> Limits:
+    if low is not None and high is not None:
+        message = "the low of truncate, {value}, is above its high"
+        low = builder.require(low, builder.entrywise("le", low, high), message)
+    return low, high
+
+
+def _standard_normals(
+    builder: Builder, size: int | Node | None, key: str, layer: Layer, zeros: Regular
+) -> Value:
+    """A vector of them in the form of `zeros`, or a list of `size` such vectors."""
+    if isinstance(size, Node):
+        zeros = Regular(lengthened(builder, zeros.node, size), zeros.keys)
+    elif size is not None:
+        zeros = Regular(builder.expand(zeros.node, (size, *zeros.node.shape)), (None, *zeros.keys))
+    return distribution(
+        builder, "normal", [zeros, Regular(builder.constant(1))], {}, None, key, layer
+    )
+
+
+def _check_logs(builder: Builder, *args: Value) -> None:
+    """Warn of `lognormal(2, 5)`, whose mean is 2 million, where 2 to 5 was probably meant."""
+    nodes = [arg.node for arg in args if isinstance(arg, Regular) and is_scalar(arg)]
+    if len(nodes) < 2 or any(node.op != "constant" for node in nodes):
+        return
+    mu, sigma = (float(node.data) for node in nodes)
+    if not (0 < mu < sigma >= _WIDE_SIGMA or _LARGE_MU <= mu <= MAX_NUMBER):
+        return
+    log_mean, written = mu + sigma * sigma / 2, f"lognormal({show(mu)}, {show(sigma)})"
+    mean = f"{math.exp(log_mean):.2g}" if log_mean < math.log(MAX_NUMBER) else "over 1e+300"
+    ends = f"low={show(mu)}, high={show(sigma)}" if mu < sigma else "low=, high="
+    text = (
+        f"{written} has a mean of {mean}, since its parameters are those of its logarithm. For a "
+        f"90% range write lognormal({ends}). If it is meant, write mu= and sigma="
+    )
+    if mu > math.log(MAX_NUMBER):
+        raise builder.error(text.removesuffix(". If it is meant, write mu= and sigma="))
+    builder.warnings.append(f"In '{builder.source.name}' ({builder.source}), {text}.")
 
 
 def _padded(builder: Builder, value: Value) -> Value:

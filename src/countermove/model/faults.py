@@ -8,7 +8,7 @@ from math import isfinite
 import numpy as np
 
 from .errors import suggestion
-from .graph import Array, Labels, Node
+from .graph import TRUNCATED, Array, Labels, Node
 from .operations import ENTRYWISE, INDEX_TOLERANCE, apply, locate, with_entry_axes
 
 _SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "floordiv": "//", "mod": "%", "pow": "**"}
@@ -64,6 +64,8 @@ def _cause(node: Node, args: Sequence[Array], labels: Labels) -> str:
         if node.op == "sum" and np.isnan(apply(node, args)).any():
             return "a sum holds both inf and -inf"
         return f"a {'sum' if node.op == 'sum' else 'product'} is too large or undefined"
+    if node.op == "draw" and node.data.family.startswith(TRUNCATED):
+        return "the draw has no probability between the low and the high of truncate"
     if node.op == "draw":
         return f"a draw from the {node.data.family} distribution is not a finite number"
     return "a value is not a finite number"

@@ -40,14 +40,24 @@ FAMILIES = {
     "triangular": ("mode",),  # on [0, 1]
     "gamma": ("shape",),  # scale 1
     "beta": ("a", "b"),
+    "student_t": ("df",),
     "dirichlet": ("weights",),  # over the last entry axis
     "bernoulli": ("p",),
     "binomial": ("n", "p"),
     "poisson": ("mean",),
+    "negative_binomial": ("mean", "var"),
     "categorical": ("probabilities",),  # a position on the last entry axis, which it removes
 }
 """The standard form of each distribution. Location, scale and labels are ordinary nodes around
 the draw. A parameter is valid or NaN; it is a scalar or has as many entry axes as the draw."""
+
+TRUNCATED = "truncated "
+"""Before a family's name, that family given that it lies within two further parameters."""
+COUNTS = frozenset(
+    kind + family
+    for family in ("binomial", "poisson", "negative_binomial")
+    for kind in ("", TRUNCATED)
+)
 
 Layer = Literal["variables", "believes", "perturb", "uncertain"]
 

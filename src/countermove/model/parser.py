@@ -17,6 +17,7 @@ REDUCTIONS = ("sum", "prod", "mean", "min", "max")
 DISTRIBUTIONS = (
     *("bernoulli", "binomial", "poisson", "categorical", "uniform", "triangular", "pert"),
     *("normal", "lognormal", "beta", "gamma", "exponential", "dirichlet"),
+    *("weibull", "pareto", "student_t", "gumbel", "negative_binomial", "empirical", "truncate"),
 )
 CURVES = ("round", "interp", "normal_cdf", "logistic")
 TABLE_FUNCTIONS = ("transpose", "cumsum", "argmax", "argmin")

@@ -11,11 +11,13 @@ import numpy as np
 from ..diagram.intervals import Interval, bounds
 from ..diagram.nodes import of_kind
 from ..diagram.program import Move, Program
-from ..model.graph import Array, Node
+from ..model.graph import TRUNCATED, Array, Node
 from ..simulate.noise import dimensions, noise_at
 from ..simulate.points import FURTHEST
 
-_UNBOUNDED = frozenset({"normal", "exponential", "gamma", "poisson"})
+_UNBOUNDED = frozenset(
+    {"normal", "exponential", "gamma", "poisson", "student_t", "negative_binomial"}
+)
 
 
 def chance_bounds(
@@ -50,4 +52,6 @@ def chance_bounds(
 
 
 def _can_be_held(draw: Node) -> bool:
-    return draw.data.family in _UNBOUNDED and all(arg.op == "constant" for arg in draw.args)
+    return draw.data.family.removeprefix(TRUNCATED) in _UNBOUNDED and all(
+        arg.op == "constant" for arg in draw.args
+    )

@@ -46,14 +46,14 @@ def suspects(diagram: Diagram) -> list[Move]:
 def is_tame(program: Program, game: Game) -> bool:
     """Whether the usual sample is sure to do, so that there is nothing to look for.
 
-    It is if the utility is nearly linear in continuous draws, all of whose standard forms have
+    It is if the utility is nearly linear in continuous draws whose standard forms have
     light tails; if it is quadratic in the plainest of them; or if it is a bounded function, with no
     step, of a single bounded number.
     """
     if not program.sampled:
         return True
     draws, noisy = program.outer_draws + program.inner_draws, noisy_nodes(program)
-    if any(draw.data.family in DISCRETE for draw in draws):
+    if any(d.data.family in DISCRETE or d.data.family.endswith("student_t") for d in draws):
         return False
     curved = [node for node in program.order if node in noisy and not _linear(node, noisy)]
     if not curved:

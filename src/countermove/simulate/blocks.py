@@ -9,13 +9,15 @@ from itertools import product
 
 from ..diagram.program import Program
 from ..model.graph import Node
-from .families import GAMMAS
+from .families import GAMMAS, is_inverted
 from .frame import AXES, A, B, C, Frame, G, J, P, batch_shape
 
 Axes = frozenset[int]
 
 _SCORE = 30
 """The work of making one normal score of a random sum from its seed."""
+_SLOW_INVERSE = 500
+"""That of a quantile which SciPy finds by iteration."""
 
 
 def dependence(program: Program, given: Mapping[Node, Axes], own_noise: bool) -> dict[Node, Axes]:
@@ -45,6 +47,9 @@ def summed_lengths(program: Program) -> dict[int, int]:
 
 def effort(node: Node) -> int:
     """The work for one batch element of a node, in simple passes over an array."""
+    if node.op == "draw" and is_inverted(node.data.family):
+        quick = node.data.family.endswith(("normal", "uniform", "exponential", "triangular"))
+        return math.prod(node.shape) * (_SCORE if quick else _SLOW_INVERSE)
     if node.op == "draw" and node.args:
         return math.prod(node.shape) * (12 * len(node.args) if node.data.family in GAMMAS else 3)
     if node.op in ("call", "eliminate"):

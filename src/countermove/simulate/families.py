@@ -7,15 +7,19 @@ import math
 import numpy as np
 
 from ..model.errors import ModelError
-from ..model.graph import Array, Node
+from ..model.graph import COUNTS, TRUNCATED, Array, Node
 from .points import FURTHEST_UNIFORM, normal_score, odds_of_score, uniform
 from .quantiles import count_at_odds, fixed_log_gamma, log_gamma, table_position
 
 GAMMAS = frozenset({"gamma", "beta", "dirichlet"})
-_COUNTS = frozenset({"poisson", "binomial"})
 _MOST_OUTCOMES = 2**21
 _DEEPEST_SCORE = 37.4
 """The normal tail beyond this is too small for a float."""
+
+
+def is_inverted(family: str) -> bool:
+    """Whether its draws come from `inversion`."""
+    return family in ("student_t", "negative_binomial") or family.startswith(TRUNCATED)
 
 
 def noise_shape(draw: Node) -> tuple[int, ...]:
@@ -32,7 +36,9 @@ def prepare(draw: Node, odds: Array) -> Array:
         return np.logaddexp(0, odds)
     if family in GAMMAS:
         return table_position(normal_score(odds))
-    return odds if family in _COUNTS else uniform(np.minimum(odds, FURTHEST_UNIFORM))
+    if family in COUNTS or is_inverted(family):
+        return odds
+    return uniform(np.minimum(odds, FURTHEST_UNIFORM))
 
 
 def prepare_scores(draw: Node, scores: Array) -> Array:
@@ -46,8 +52,8 @@ def prepare_scores(draw: Node, scores: Array) -> Array:
 
 def furthest_odds(draw: Node) -> float:
     """How far into its upper tail a draw can be taken. A uniform soon rounds to 1."""
-    precise = draw.data.family in {"normal", "exponential", *GAMMAS, *_COUNTS}
-    return math.inf if precise else FURTHEST_UNIFORM
+    precise = draw.data.family in {"normal", "exponential", *GAMMAS, *COUNTS}
+    return math.inf if precise or is_inverted(draw.data.family) else FURTHEST_UNIFORM
 
 
 def _parameters(draw: Node, args: list[Array]) -> list[Array]:
@@ -62,6 +68,10 @@ def realise(draw: Node, args: list[Array], noise: Array) -> Array:
     if not args:
         return noise
     first, *others = _parameters(draw, args)
+    if is_inverted(family):
+        from .inversion import quantile
+
+        return quantile(family, [first, *others], noise)
     logs = fixed_log_gamma if all(arg.op == "constant" for arg in draw.args) else log_gamma
     if family == "gamma":
         return np.exp(logs(first, noise))
@@ -182,12 +192,29 @@ def tail(node: Node, args: list[Array]) -> Array:
 
 def density(node: Node, args: list[Array]) -> Array:
     """The density, or for a count the probability, of a standard form at `args[0]`."""
+    value, *parameters = _parameters(node, args)
+    height = _height(node.data, value, parameters)
+    return np.where(height > 0, np.minimum(height, 1e15), 0.0)
+
+
+def _height(family: str, value: Array, parameters: list[Array]) -> Array:
     from scipy.special import betaln, gammaln, xlog1py, xlogy
 
-    value, *parameters = _parameters(node, args)
-    family = node.data
+    from .inversion import kept_probability, successes
+
     height: Array
-    if family == "normal":
+    if family.startswith(TRUNCATED):
+        *own, low, high = parameters
+        height = _height(family.removeprefix(TRUNCATED), value, own)
+        height = height * ((value >= low) & (value <= high)) / kept_probability(family, parameters)
+    elif family == "student_t":
+        df = parameters[0]
+        height = np.exp(-xlog1py((df + 1) / 2, value**2 / df) - betaln(df / 2, 0.5)) / np.sqrt(df)
+    elif family == "negative_binomial":
+        size, failure = successes(*parameters)
+        logs = xlog1py(size, -failure) + xlogy(value, failure) - betaln(size, value + 1)
+        height = np.exp(logs) / (size + value) * ((value >= 0) & (value % 1 == 0))
+    elif family == "normal":
         height = np.exp(-(value**2) / 2) / math.sqrt(2 * math.pi)
     elif family in ("poisson", "binomial"):
         logs = xlogy(value, parameters[-1]) - gammaln(value + 1)
@@ -216,4 +243,4 @@ def density(node: Node, args: list[Array]) -> Array:
         a, b = parameters
         height = np.exp(xlogy(a - 1, value) + xlog1py(b - 1, -value) - betaln(a, b))
         height = height * ((value >= 0) & (value <= 1))
-    return np.where(height > 0, np.minimum(height, 1e15), 0.0)
+    return height

@@ -9,7 +9,7 @@ import numpy as np
 from ..diagram.space import decode
 from ..model.errors import ModelError
 from ..model.faults import explain
-from ..model.graph import Array, Node
+from ..model.graph import TRUNCATED, Array, Node
 from .frame import Frame
 
 _OWN_OPS = ("dot", "near", "anywhere", "density", "draw", "policy", "input")
@@ -54,7 +54,7 @@ def raise_fault(frame: Frame, root: Node, bad: Array) -> NoReturn:
         node.data.raise_fault([at(arg) for arg in node.args], choices, root.source)
     if node.op == "compound":
         reason = f"an entry under {node.data.reduction}(...) is not a finite number"
-    elif node.op in _OWN_OPS:
+    elif node.op in _OWN_OPS and not (node.op == "draw" and TRUNCATED in node.data.family):
         reason = "its value is not a number" if nan else "its value is infinite"
     else:
         reason = explain(node, [at(arg) for arg in node.args], labels)
