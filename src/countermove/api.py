@@ -280,13 +280,3 @@ def _driven(
         if isinstance(stop, Interrupted):
             raise
         raise Interrupted(None) from None
-
-
-def _game_html(game: Game) -> str:
-    from .report.display import game_html
-
-    return game_html(game)
-
-
-# Jupyter's hook is attached here, since a game itself knows nothing of reports.
-Game._repr_html_ = _game_html  # type: ignore[attr-defined]

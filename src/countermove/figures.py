@@ -13,9 +13,12 @@ from matplotlib.axes import Axes
 
 from .model.errors import ModelError, suggestion
 from .model.game import Game
-from .report.charts import chains, influence, responses, risks, values
+from .report.charts import chains, influence, inputs, ranges, responses, risks, values
+from .report.charts.simplify import legible
 from .report.metadata import MOST_NODES, metadata
-from .report.reading import Data, Reading
+from .report.names import Data, is_mix
+from .report.outcomes import spend_and_risk
+from .report.reading import Reading
 from .results.result import Result
 
 __all__ = [
@@ -26,12 +29,16 @@ __all__ = [
     "influence_diagram",
     "marginal",
     "optimal_frequency",
+    "payoff_range",
     "profile",
     "regret",
     "response",
+    "spend_against_risk",
     "sweep_decision",
     "sweep_value",
+    "tornado",
     "trace",
+    "value_of_learning",
 ]
 
 
@@ -67,7 +74,7 @@ def influence_diagram(result: Result | Data | Game, ax: Axes | None = None) -> A
     """The diagram of a game, or of a result's game, shaded by owner."""
     model = metadata(result) if isinstance(result, Game) else _read(result).model
     _need(model["nodes"], f"a game of at most {MOST_NODES} decisions and varying quantities")
-    picture = influence.Picture(model)
+    picture = influence.Picture({**model, "nodes": legible(model["nodes"])[0] or model["nodes"]})
     picture.draw(ax := _axes(ax, (picture.width / 55, picture.height / 55)))
     return ax
 
@@ -90,11 +97,50 @@ def profile(result: Result | Data, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def allocation(result: Result | Data, ax: Axes | None = None) -> Axes:
-    """The entries of her vector decision."""
+def allocation(
+    result: Result | Data, ax: Axes | None = None, *, decision: str | None = None
+) -> Axes:
+    """The entries of a vector decision of hers, by default the first; or the shares of a mix."""
     read = _read(result)
-    _need(read.vectors, "a vector decision")
-    values.allocation(read, ax := _axes(ax))
+    mixes = [name for name, value in read.decision.items() if is_mix(value)]
+    vectors = [name for name in read.vectors if values.is_numeric(read.decision[name])]
+    _need(vectors or mixes, "a vector decision, or a mix")
+    name = _one_of(decision, [*vectors, *mixes])
+    values.allocation(read, ax := _axes(ax), name)
+    return ax
+
+
+def payoff_range(result: Result | Data, ax: Axes | None = None) -> Axes:
+    """Her payoff from a good case to a very bad one, beside that of the baseline."""
+    read = _read(result)
+    _need(read.chosen.get("payoff"), "a solution with the range of its payoff")
+    ranges.payoffs(read, ax := _axes(ax))
+    return ax
+
+
+def spend_against_risk(result: Result | Data, ax: Axes | None = None) -> Axes:
+    """What each option spends, against the risk that it leaves."""
+    read = _read(result)
+    _need(
+        spend_and_risk(read), "three options, and `outcomes` with an amount that each one settles"
+    )
+    ranges.spend_against_risk(read, ax := _axes(ax))
+    return ax
+
+
+def tornado(result: Result | Data, ax: Axes | None = None) -> Axes:
+    """How far each input moves the cost or gain of the recommendation."""
+    read = _read(result)
+    _need(read.data.get("inputs"), "the result of tornado()")
+    inputs.tornado(read, ax := _axes(ax))
+    return ax
+
+
+def value_of_learning(result: Result | Data, ax: Axes | None = None) -> Axes:
+    """What it is worth to learn each figure under her `perturb` before choosing."""
+    read = _read(result)
+    _need((read.data.get("doubts") or {}).get("inputs"), "a check of her own `perturb`")
+    risks.learning(read, ax := _axes(ax))
     return ax
 
 
@@ -173,13 +219,13 @@ def sweep_decision(result: Result | Data, ax: Axes | None = None) -> Axes:
     """The best choice across a sweep, and where it switches."""
     read = _read(result)
     _need(read.points, "the result of sweep()")
-    values.sweep_decision(read, ax := _axes(ax))
+    inputs.sweep_decision(read, ax := _axes(ax))
     return ax
 
 
 def sweep_value(result: Result | Data, ax: Axes | None = None) -> Axes:
-    """The certainty equivalent of the best choice across a sweep."""
+    """The certainty equivalent of the best choice across a sweep, and of its rivals."""
     read = _read(result)
     _need(read.points, "the result of sweep()")
-    values.sweep_worth(read, ax := _axes(ax))
+    inputs.sweep_worth(read, ax := _axes(ax))
     return ax

@@ -19,8 +19,8 @@ def edited(**changes):
 
 def test_a_stored_result_still_opens(tmp_path, capsys):
     assert main(["report", str(STORED), "--report", str(tmp_path / "r.html")]) == 0
-    assert "Choose guard = full." in capsys.readouterr().out
-    assert "Choose guard = full." in (tmp_path / "r.html").read_text("utf-8")
+    assert "Choose full guard." in capsys.readouterr().out
+    assert "Choose full guard." in (tmp_path / "r.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -173,7 +173,7 @@ def test_the_result_says_what_stands_behind_it(name, options, guarantee, solvers
     result = cm.solve(cm.load(name), seed=1, **options)
     assert (result.guarantee, list(result.solvers.values())) == (guarantee, solvers)
     assert result.optimality_gap == (None if guarantee == "searched" else 0)
-    assert f"({guarantee})" in " ".join(str(result).split())
+    assert f"({guarantee})" in " ".join(result.text(verbose=True).split())
 
 
 @pytest.mark.parametrize("method", SAMPLING)

@@ -84,4 +84,4 @@ def test_a_covered_target_ties_with_nothing_however_large(largest):
         "agents: {d: {payoff: '-(1 - c[t]) * v[t]'}, a: {payoff: '(1 - c[t]) * v[t]'}}}"
     )
     result = cm.solve(game)
-    assert result.expected_utility == -1 and "is worth -1," in str(result)
+    assert result.expected_utility == -1 and "cost is 1." in str(result)

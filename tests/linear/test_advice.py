@@ -32,7 +32,7 @@ def test_a_tie_is_reported_with_what_it_may_cost(his):
         "probability": 1,
         "certainty_equivalent": pytest.approx(-2, abs=1e-5),
     }
-    assert "indifferent between 0 and 1. If the tie goes against she, it is worth -2;" in words(
+    assert "indifferent between 0 and 1. If the tie goes the wrong way, the cost is 2." in words(
         result
     )
     assert "indifferent between 0 and 1" in result._repr_html_()

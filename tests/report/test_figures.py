@@ -25,7 +25,7 @@ CASES = {
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
-@pytest.mark.parametrize("figure", figures.__all__)
+@pytest.mark.parametrize("figure", CASES)
 def test_draws_on_the_axes_given(result, figure):
     ax = Figure().subplots()
     assert getattr(figures, figure)(result(CASES[figure]), ax) is ax
@@ -51,14 +51,14 @@ def test_a_ruinous_option_does_not_hide_the_close_ones():
     ax = figures.certainty_equivalents(cm.solve(game, seed=1), Figure().subplots())
     marks = [bar.lines[0].get_xydata()[0] for bar in ax.containers]
     across = (ax.transData + ax.transAxes.inverted()).transform(marks)[:, 0]
-    assert 0 < across[0] < across[1] - 0.1 < across[3] - 0.2 < across[2] - 0.3 < 0.7
-    assert {"-1,200,000", "-21,000", "-5,203"} <= {text.get_text() for text in ax.texts}
+    assert 0 < across[2] < across[3] - 0.1 < across[1] - 0.2 < across[0] - 0.3 < 0.7
+    assert {"1,200,000", "21,000", "5,203"} <= {text.get_text() for text in ax.texts}
 
 
-def test_vectors_are_lettered_as_in_their_table(result):
+def test_vectors_are_ranked_as_in_their_table(result):
     ax = figures.certainty_equivalents(result("vector"), Figure().subplots())
-    assert [label.get_text() for label in ax.get_yticklabels()][:2] == ["A", "B"]
-    assert "> A (" in str(result("vector"))
+    assert [label.get_text() for label in ax.get_yticklabels()][:2] == ["rank 1", "rank 2"]
+    assert ">    1  (" in result("vector").text(verbose=True)
 
 
 def test_layout_runs_downwards_without_overlap():

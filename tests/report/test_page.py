@@ -79,26 +79,27 @@ def test_every_page_is_self_contained(html, name):
 
 def test_sections_come_in_order(html):
     assert re.findall("<h2>(.*?)</h2>", html("pirates")) == [
-        "The situation",
-        "What each option is worth",
-        "How the pirates will respond",
         "What to do later",
+        "How the options compare",
+        "How the pirates will respond",
         "How bad it could get",
         "What if the assumptions are wrong?",
         "What to find out next",
-        "How to repeat this run",
+        "What the model assumes",
+        "For analysts",
     ]
     assert "How the simulation converged" in html("aps")
 
 
 def test_the_summary_tells_the_papers_story(html):
-    summary = html("protocols").partition("<h2>")[0]
-    assert "protocol = 9 is robust" in summary
-    assert "Ignoring the doubts would lead to protocol = 8" in summary
+    summary, _, rest = html("protocols").partition("<h2>")
+    assert "Set protocol to 9." in summary and "The advice is robust" in summary
+    section = rest.partition("What if the assumptions are wrong?")[2]
+    assert section.index("The advice is robust") < section.index("would lead to protocol = 8")
 
 
 def test_a_check_that_did_not_run_is_admitted(html):
-    assert "The robustness of this last choice was not checked." in html("pirates")
+    assert "The robustness of the ARA solution was not checked" in html("pirates")
     assert "was not checked" not in html("protocols")
 
 

@@ -45,32 +45,30 @@ def test_every_result_reads_cleanly(result, name):
         (
             "protocols",
             [
-                "Choose protocol = 9.",
-                "Expect the attacker to choose attack = 0 (probability",
+                "Set protocol to 9.",
+                "The attacker will probably not attack: the chance of attack is",
                 "The runner-up is protocol = 8",
+                "The advice is robust",
                 "protocol = 8 is not robust",
-                "threshold of 0.0225",
+                "threshold 0.0225",
                 "95th percentile",
                 "the paper's measure",
                 "(tolerance",
-                "Learning the attacker's judgments",
+                "Learning the attacker's real judgments",
                 "picked because all choices and chance are finite",
             ],
         ),
-        ("oil", ["worth 22.5,", "2.5 less", "After test = yes", "diffuse no open yes"]),
-        ("pirates", ["The pirates' likeliest choice", "ours (", "protection = none, worth 0."]),
-        ("mixed", ["row at random (top 50%, bottom 50%)", "best fixed choice is row = bottom"]),
-        (
-            "minimax",
-            ["Choose guard = full.", "this is worth -15", "best on average is guard = light"],
-        ),
+        ("oil", ["Go ahead and test.", "gain is 22.5.", "gains 2.5 less", "diffuse no open yes"]),
+        ("pirates", ["The pirates' target could be", "ours at", "the best is no protection"]),
+        ("mixed", ["Choose row at random: top 5", "best fixed choice is bottom"]),
+        ("minimax", ["Choose full guard.", "cost is €15,000", "best on average is light guard"]),
         ("aps", ["R-hat", "effective sample size"]),
-        ("sweep", ["switches from guard = none to guard = light"]),
+        ("sweep", ["changes from no guard to light guard"]),
         ("no opening", ["follow the policy", "0 hide 1 fight"]),
     ],
 )
 def test_what_is_said(result, case, phrases):
-    shown = said(result(case))
+    shown = said(result(case).text(verbose=True))
     assert [phrase for phrase in phrases if phrase not in shown] == []
 
 
@@ -94,7 +92,7 @@ def test_a_run_with_no_answer(result):
 
 
 def test_a_long_table_is_cut_around_the_recommendation(result):
-    shown = str(result("jump"))
+    shown = result("jump").text(verbose=True)
     assert "\n> 0.25 " in shown and "more rows: see --json" in shown
 
 
@@ -110,7 +108,7 @@ def test_a_choice_at_a_cliff_is_rounded_to_the_safe_side():
           band: {payoff: raid * (0.33304 - wall)}
         """
     )
-    assert "Choose wall = 0.334." in str(cm.solve(game, seed=1))
+    assert "Set wall to 0.334." in str(cm.solve(game, seed=1))
 
 
 def test_labels_are_not_obeyed(result):
@@ -156,4 +154,4 @@ def test_a_long_vector_is_summed_up(aim, expected):
         f"variables: {{i: arange(14), aim: '{aim}'}}, "
         "agents: {she: {payoff: '-sum((x - aim) ** 2)'}}}"
     )
-    assert f"x = {expected}" in said(cm.solve(game, seed=1, workers=1))
+    assert f"Set x to {expected}" in said(cm.solve(game, seed=1, workers=1))

@@ -18,7 +18,7 @@ from ..model.errors import ModelError
 from ..model.game import Decision, Game
 from ..model.graph import Array
 from ..options import Options
-from ..report.reading import is_mix
+from ..report.names import is_mix
 from ..results.result import Analysis, Result, Solution
 from ..simulate.streams import Stream
 

@@ -83,6 +83,7 @@ def _add_model(command: argparse.ArgumentParser) -> None:
 
 def _add_outputs(command: argparse.ArgumentParser) -> Any:
     group = command.add_argument_group("output")
+    group.add_argument("--verbose", action="store_true", help="print every step and table")
     group.add_argument("--report", metavar="FILE.html", help="write the report, one page")
     group.add_argument("--csv", metavar="PATH", help="write the tables for a spreadsheet")
     return group

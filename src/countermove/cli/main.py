@@ -176,4 +176,4 @@ def _show(data: dict[str, Any], arguments: Namespace) -> None:
     if arguments.json:
         screen.show(json.dumps(data, indent=1, allow_nan=False))
     else:
-        screen.show(text.render(data))
+        screen.show(text.render(data, verbose=getattr(arguments, "verbose", False)))

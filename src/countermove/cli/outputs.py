@@ -150,7 +150,8 @@ def render_saved(arguments: Namespace) -> None:
         arguments.report = str(Path(arguments.result).with_suffix(".html"))
     check_paths(arguments)
     try:
-        shown, made = text.render(data), list(files(data, arguments))
+        shown = text.render(data, verbose=arguments.verbose)
+        made = list(files(data, arguments))
     except (
         ArithmeticError,
         AttributeError,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 
 from .errors import Source
 
@@ -149,6 +150,10 @@ class Game:
     outcomes: tuple[str, ...] = ()
     baseline: Mapping[str, Choice] = field(default_factory=dict)
     reads_outside: bool = field(default=False, repr=False)
+
+    def _repr_html_(self) -> str:
+        """Jupyter's hook. The report is found by name, since the model may not depend on it."""
+        return str(import_module("countermove.report.display").game_html(self))
 
     def place(self, *path: str) -> Source:
         """The place of the longest leading part of `path` that has one."""

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from .reading import Data, Reading, spoken, with_unit
+from .names import Data
+from .reading import Reading
 from .tables import Table
-from .words import decimals, fixed, number, percent
+from .words import decimals, number, percent, spoken, wrapped
 
+LABEL_COLUMNS, _LABEL_LINES = 24, 3
+"""A label beside a chart's row wraps at this width, and may take this many lines."""
 _ODDS = (2, *(10**power for power in range(1, 7)))
 _KINDS = {"decision": "decision", "chance": "chance", "formula": "computed", "payoff": "payoff"}
 _SHOWN_POWERS = 4
@@ -23,7 +26,7 @@ def nodes(model: Data) -> Table:
         [
             spoken(node["name"]),
             _KINDS[node["kind"]],
-            spoken(node["agent"] or "both"),
+            spoken(node["agent"] or "shared"),
             ", ".join(spoken(own[parent]["name"]) for parent in node["parents"]),
         ]
         for node in own
@@ -33,12 +36,24 @@ def nodes(model: Data) -> Table:
     )
 
 
+def captions(read: Reading, decisions: list[Data]) -> list[str]:
+    """Choices as a figure names them: in words if all are short, or else by rank in their table."""
+    labels = [read.label(decision) for decision in decisions]
+    ranks = [read.rank(decision) for decision in decisions]
+    short = all(len(wrapped(label, LABEL_COLUMNS)) <= _LABEL_LINES for label in labels)
+    worded = not any(isinstance(value, list) for value in read.decision.values()) or read.mixed
+    if (short and worded) or not all(ranks):
+        return labels
+    return [f"rank {rank}" for rank in ranks]
+
+
 def loss_curves(read: Reading) -> list[tuple[str, Data]]:
     """Each loss exceedance curve with its name, the recommendation's first."""
     curves = sorted(read.solution["exceedance"], key=lambda own: own["decision"] != read.decision)
+    names = captions(read, [own["decision"] for own in curves])
     return [
-        (read.brief(own["decision"]) + " (chosen)" * (own["decision"] == read.decision), own)
-        for own in curves
+        (name + " (advised)" * (own["decision"] == read.decision), own)
+        for name, own in zip(names, curves, strict=True)
     ]
 
 
@@ -56,20 +71,15 @@ def exceedance(read: Reading) -> Table:
         loss = read.snap_to_zero((often or curve["loss"][:1])[-1])
         # A few distinct losses are the model's own numbers; many are a sample.
         sampled = len(curve["loss"]) > _DISTINCT_LOSSES
-        return fixed(loss, decimals(loss or 0, 3), trim=True) if sampled else number(loss)
+        return read.unit.cell(loss, decimals(loss or 0, 3 if sampled else 4), trim=True)
 
     return Table(
-        f"The {with_unit('loss', read.unit)} reached or passed, by {read.heading(read.decision)}",
+        f"The {read.unit.heading('cost')} reached or passed, by "
+        + read.choice_heading(read.decision),
         ["chance", *names],
         "<" + ">" * len(curves),
         [[f"1 in {n:,}", *(reached(curve, 1 / n) for curve in curves)] for n in odds],
     )
-
-
-def entries(read: Reading, name: str) -> Table:
-    """Her choice of a vector."""
-    rows = [[str(k), read.bare(name, value)] for k, value in enumerate(read.decision[name])]
-    return Table("The recommended amounts", ["entry", read.heading([name])], "<>", rows)
 
 
 def shown_powers(read: Reading) -> list[Data]:

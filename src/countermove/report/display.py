@@ -3,35 +3,42 @@
 from __future__ import annotations
 
 from ..model.game import Game
-from . import markup, sentences, tables
+from . import analysts, markup, sensitivity, sentences, tables
 from .metadata import metadata
-from .reading import Data, Reading
+from .names import Data
+from .reading import Reading
+from .summary import summary
 from .words import plain
 
 
 def result_html(data: Data) -> str:
     """The summary and the main tables. It draws nothing, so that it shows at once."""
     read = Reading(data)
-    items: list[object] = [tables.options(read), tables.roster(read), *tables.policies(read)]
-    if read.kind == "sweep":
-        items.append(tables.sweep(read))
-    items += [tables.regret(read, check) for check in read.checks]
-    items += [
-        tables.assumptions(read),
-        sentences.value_of_information(read),
-        sentences.chains(read.solution),
-    ]
-    summary = markup.summary(read)
-    items += [line for line in sentences.advice(read) if line not in summary.caution]
-    items.append(sentences.run(read))
-    return markup.fill("cell.html", title=read.title, summary=summary, items=items, text=None)
+    items: list[object] = []
+    if read.kind in ("sweep", "tornado"):
+        items.append(getattr(sensitivity, read.kind)(read))
+    elif read.solution:
+        items += [*tables.allocations(read), tables.roster(read), *tables.policies(read)]
+        items.append(tables.options(read))
+    items += [tables.contenders(read, check) for check in read.checks[-1:]]
+    items += [tables.assumptions(read), tables.learning(read)]
+    first = summary(read)
+    items += [line for line in sentences.advice(read) if line not in first.caution]
+    items += [f"Warning: {plain(line)}" for line in data["warnings"]]
+    closing = [*analysts.accuracy(read), analysts.chains(read.solution), analysts.run(read)]
+    closing.append(analysts.effort(data))
+    return markup.fill(
+        "cell.html", title=read.title, summary=first, items=items, closing=closing, text=None
+    )
 
 
 def game_html(game: Game) -> str:
     """The influence diagram and the model's text."""
-    from .sections import diagram_panel
+    from .sections import diagram
 
     model = metadata(game)
-    items = [diagram_panel(model)] if model["nodes"] else []
+    items = [plain(model.get("description") or ""), diagram(model)]
     title = plain(game.title or "")
-    return markup.fill("cell.html", title=title, summary=None, items=items, text=model["text"])
+    return markup.fill(
+        "cell.html", title=title, summary=None, items=items, closing=[], text=model["text"]
+    )

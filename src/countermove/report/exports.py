@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..model.errors import ModelError, suggestion
-from .reading import Data, Reading
+from .names import Data
+from .reading import Reading
 from .records import MAIN, records
 
 

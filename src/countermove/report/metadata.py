@@ -9,11 +9,12 @@ from functools import partial
 from typing import Any
 
 from ..formats.dumping import dumps
-from ..model.game import Formula, Function, Game, Table
+from ..model.game import Decision, Formula, Function, Game, Key, Table
 from ..model.parser import DISTRIBUTIONS, parse
 from ..model.privacy import by_reference
 from ..model.tokens import canonical
 from ..version import __version__
+from .dimensions import amounts
 
 MOST_CHARACTERS = 20_000
 """The model's text is cut here, since every result carries a copy."""
@@ -35,12 +36,17 @@ def metadata(game: Game) -> dict[str, Any]:
     return {
         "title": game.title,
         "version": __version__,
-        "agents": [{"name": agent.name, "unit": agent.unit} for agent in game.agents],
+        "agents": [
+            {"name": agent.name, "unit": agent.unit, "neutral": agent.utility is None}
+            for agent in game.agents
+        ],
         "decisions": [
             {
                 "name": decision.name,
                 "agent": decision.agent,
                 "unit": decision.unit,
+                "pair": _pair(decision),
+                "blind": not game.known(decision.name),
                 "continuous": decision.options is None and decision.step is None,
                 "range": list(decision.range) if decision.range else None,
                 "size": decision.size,
@@ -50,7 +56,15 @@ def metadata(game: Game) -> dict[str, Any]:
         ],
         "nodes": _nodes(game),
         **_text(game),
+        "amounts": amounts(game),
     }
+
+
+def _pair(decision: Decision) -> list[Key] | None:
+    """The options of a decision, or of each of its entries, if there are just two."""
+    if decision.range == (0, 1) and decision.step == 1:
+        return [0, 1]
+    return list(decision.options) if decision.options and len(decision.options) == 2 else None
 
 
 def _leaves(definition: Any) -> Iterator[Any]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from . import sentences
-from .reading import Data, Reading
+from . import analysts
+from .names import Data, agent
+from .reading import Reading
 from .tables import Table
 from .words import capital, counted, decimals, fixed, listed, number, plain
 
@@ -16,7 +17,7 @@ def _choices(read: Reading, move: Data) -> str:
     vector = f"{counted(move['size'], 'entry', 'entries')}, each " if move["size"] else ""
     if own["range"]:
         low, high = (number(end, 12) for end in own["range"])
-        span = f"{vector}from {low} to {high} {read.decision_unit(move['name'])}".rstrip()
+        span = f"{vector}from {low} to {high} {plain(own['unit'] or '')}".rstrip()
         if own.get("budget") is not None:
             span += f", at most {number(own['budget'], 12)} in all"
         return f"continuous, {span}" if count is None else f"{number(float(count))} choices, {span}"
@@ -44,7 +45,8 @@ def _method(name: str, own: Data) -> str:
 def describe(read: Reading) -> list[str | Table]:
     """The paragraphs and tables that describe a valid model."""
     data = read.data
-    against = f"It advises {read.her}" + ("" if read.alone else f", against {read.him}")
+    her, *others = map(agent, read.units)
+    against = f"It advises {her}" + f", against {listed(others)}" * bool(others)
     chance = [plain(name) for name in data["chance"]]
     facts = [
         f"Chance enters through {listed(chance, 12)}." if chance else "Nothing is left to chance."
@@ -66,11 +68,11 @@ def describe(read: Reading) -> list[str | Table]:
         for move in data["moves"]
     ]
     methods = [_method(name, own) for name, own in data["methods"].items()]
-    analysis = "" if read.alone else f"{sentences.ANALYSES[data['analysis']]} and "
+    analysis = "" if read.alone else f"{analysts.ANALYSES[data['analysis']]} and "
     return [
         f"The model is valid. {against}.",
         Table("Moves, in order of play", ["decision", "by", "among", "knowing"], "<<<<", moves),
         " ".join(facts),
-        f"Solving will use {analysis}{sentences.method(data)}.",
+        f"Solving will use {analysis}{analysts.method(data)}.",
         "\n".join(methods),
     ]

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from . import markup, sentences
-from .reading import Data, Reading
+from . import markup
+from .names import Data
+from .reading import Reading
 from .sections import Sections
+from .summary import summary
 from .words import plain
 
 
 def render(data: Data) -> str:
     """A result's JSON as a page."""
     read = Reading(data)
-    summary = markup.summary(read)
-    # The summary of a solution has the warnings, and that of an undecided run has some advice.
-    notes = [line for line in sentences.advice(read) if line not in summary.caution]
-    notes += [] if read.solution else [f"Warning: {plain(line)}" for line in data["warnings"]]
+    first, sections = summary(read), Sections(read)
     return markup.fill(
         "page.html",
         title=read.title or "Countermove report",
-        summary=summary,
-        sections=list(Sections(read)),
-        notes=notes,
-        run=sentences.run(read),
+        description=plain(" ".join((read.model.get("description") or "").split())),
+        summary=first,
+        chart=sections.first_chart(),
+        warnings=[plain(line) for line in data["warnings"]],
+        sections=list(sections),
         command=data.get("command"),
         model=read.model,
     )

@@ -8,16 +8,20 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from .reading import Data, Reading, is_mix
+from .names import Data, entries, is_mix
+from .reading import Reading
 from .words import plain
 
 Record = dict[str, Any]
 
-MAIN = {"solution": "options", "analysis": "options", "robustness": "trials", "sweep": "points"}
+MAIN = {
+    **dict.fromkeys(("solution", "analysis"), "options"),
+    **{"robustness": "trials", "sweep": "points", "tornado": "inputs"},
+}
 """The table that stands for each kind of result."""
 NAMES = (
     *("options", "responses", "policies", "exceedance", "robustness", "trials", "assumptions"),
-    *("marginal", "points", "switches", "roster"),
+    *("marginal", "points", "switches", "roster", "outcomes", "rivals", "inputs", "doubts"),
 )
 
 
@@ -25,8 +29,23 @@ def records(data: Data) -> dict[str, list[Record]]:
     """Each table that has rows, by name. The main table comes first, even if it is empty."""
     read = Reading(data)
     options = read.options or [read.chosen] * bool(read.chosen)
+    if len(read.decision) == 1 and len(options) == len(read.alternatives) and not read.vectors:
+        options = read.alternatives  # the options of one decision keep the model's order
     found = {
-        "options": [_valued(row, recommended=row["decision"] == read.decision) for row in options],
+        "options": [
+            _valued(
+                row,
+                recommended=row["decision"] == read.decision,
+                rank=read.rank(row["decision"]),
+                **{f"mean {k}": own["mean"] for k, own in (row.get("outcomes") or {}).items()},
+            )
+            for row in options
+        ],
+        "outcomes": [
+            row
+            for own in (*options, *[read.baseline] * bool(read.baseline))
+            for row in _outcomes(own, own is read.baseline)
+        ],
         "responses": list(_responses(options or read.points)),
         "policies": [
             _row(row["when"] | {name: row["choose"]}, policy=name)
@@ -52,6 +71,17 @@ def records(data: Data) -> dict[str, list[Record]]:
             {"at": row["value"]} | _valued(row, status=row["status"])
             for row in data.get("points", ())
         ],
+        "rivals": [
+            {"at": point["value"]}
+            | _row(own["decision"], certainty_equivalent=own["certainty_equivalent"])
+            for point in data.get("points", ())
+            for own in point.get("rivals", ())
+        ],
+        "inputs": [row for own in data.get("inputs", ()) for row in _ends(own)],
+        "doubts": [
+            {"input": own["name"], "value_of_learning": own["value"]} | _interval(own)
+            for own in (data.get("doubts") or {}).get("inputs", ())
+        ],
         "switches": [
             dict(zip(("low", "high"), row["between"], strict=True))
             | {f"{side} {k}": v for side in ("from", "to") for k, v in _flat(row[side]).items()}
@@ -68,8 +98,8 @@ def _flat(values: Data) -> Record:
     for name, value in values.items():
         if is_mix(value):
             columns |= {f"P({_event(name, one['value'])})": one["probability"] for one in value}
-        elif isinstance(value, list):
-            columns |= _flat({f"{name}[{k}]": entry for k, entry in enumerate(value)})
+        elif isinstance(value, list | dict):
+            columns |= _flat({f"{name}[{k}]": entry for k, entry in entries(value).items()})
         else:
             columns[name] = value
     return columns
@@ -94,20 +124,43 @@ def _valued(row: Data, **more: Any) -> Record:
     return _row(row["decision"], **worth, **utility, **more)
 
 
+def _interval(own: Data) -> Record:
+    return dict(zip(("low_95", "high_95"), own.get("interval") or (None, None), strict=True))
+
+
+def _outcomes(option: Data, baseline: bool) -> Iterator[Record]:
+    """The mean and quantiles of each outcome, and of her payoff, under one option."""
+    spreads = [*(option.get("outcomes") or {}).items(), ("(payoff)", option.get("payoff"))]
+    for name, own in spreads:
+        if own and (option.get("outcomes") or baseline):
+            marks = {f"q{100 * o['probability']:02.0f}": o["value"] for o in own["quantiles"]}
+            figures = {"outcome": name, "mean": own["mean"], **_interval(own), **marks}
+            yield _row(option["decision"], baseline=baseline, **figures)
+
+
+def _ends(row: Data) -> Iterator[Record]:
+    """One input of a tornado, at each end of its range."""
+    for end in ("low", "high"):
+        own = {key: row[end][key] for key in ("certainty_equivalent", "kept", "status")}
+        lead = {"input": row["name"], "end": end, "at": row[end]["value"], "swing": row["swing"]}
+        yield lead | _row(row[end]["decision"], **lead, **own)
+
+
 def _responses(rows: Sequence[Data]) -> Iterator[Record]:
     for row in rows:
         for name, own in row["response"].items():
-            lines = [("mean", own["mean"], None)] if "mean" in own else []
+            lines = [("mean", {"value": own["mean"]})] if "mean" in own else []
             for key, statistic in (("distribution", "option"), ("quantiles", "quantile")):
-                lines += [(statistic, o["value"], o["probability"]) for o in own.get(key, ())]
-            for statistic, value, chance in lines:
-                for column, entry in _flat({name: value}).items():
+                lines += [(statistic, one) for one in own.get(key, ())]
+            for statistic, one in lines:
+                for column, entry in _flat({name: one["value"]}).items():
                     yield ({"at": row["value"]} if "value" in row else {}) | _row(
                         row["decision"],
                         response=column,
                         statistic=statistic,
                         value=entry,
-                        probability=chance,
+                        probability=one.get("probability"),
+                        **_interval(one),
                     )
 
 

@@ -2,31 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
 from matplotlib.axes import Axes
 
-from . import details, sentences, svg, tables
-from .charts import chains, responses, risks, values
+from ..model.deadline import OutOfTime, poll
+from . import analysts, details, doubts, forecasts, outcomes, sensitivity, sentences, svg, tables
+from .charts import chains, inputs, ranges, responses, risks, values
+from .charts.simplify import legible
 from .charts.style import ROWS
-from .reading import Data, Reading, spoken
+from .names import Data, agent, entries, is_mix, possessive
+from .reading import Reading
 from .tables import Table
-from .words import capital
+from .words import capital, plain, spoken
 
 _MARGINALS = 6
 """The most figures of APS marginals, so that a long vector does not fill the page."""
+_NO_TIME = (
+    "Time ran out before this figure was drawn. Save the result with --output, and "
+    "`countermove report` will draw it."
+)
 
 
 @dataclass(frozen=True)
 class Panel:
-    """A figure, with its numbers beside it."""
+    """A figure, with its numbers beside it. It has no `drawing` if time ran out."""
 
     caption: str
-    drawing: svg.Drawing
-    table: Table | None
+    drawing: svg.Drawing | None
+    table: Table | None = None
     folded: bool = False
 
 
@@ -40,18 +47,24 @@ class Subheading:
 Item = str | Table | Panel | Subheading
 
 
-def diagram_panel(model: Data) -> Panel:
-    """The influence diagram, and how to read it."""
-    computed = any(node["kind"] == "formula" for node in model["nodes"])
-    return Panel(
+def diagram(model: Data) -> Item:
+    """The influence diagram and how to read it; or why there is none."""
+    nodes, omissions = legible(model["nodes"])
+    if not nodes:
+        return "The model has too many parts to draw legibly."
+    computed = any(node["kind"] == "formula" for node in nodes)
+    caption = (
         "Squares are decisions, circles are chance, "
         + "double circles are computed from other parts, " * computed
         + "and hexagons are payoffs. A solid arrow is an influence; a dashed one shows what is "
-        "seen before choosing. Fixed numbers are left out.",
-        svg.diagram(model),
-        details.nodes(model),
-        folded=True,
+        f"seen before choosing. Fixed numbers are left out. {omissions}"
     )
+    try:
+        poll()
+        drawing = svg.diagram({**model, "nodes": nodes})
+    except OutOfTime:
+        return Panel(_NO_TIME, None, details.nodes(model), folded=True)
+    return Panel(caption.rstrip(), drawing, details.nodes(model), folded=True)
 
 
 class Sections:
@@ -60,159 +73,248 @@ class Sections:
     def __init__(self, read: Reading) -> None:
         self.read = read
         self._numbers = count(1)
+        self._first: Callable[..., None] | None = None
 
     def __iter__(self) -> Iterator[tuple[str, list[Item]]]:
         read = self.read
+        contents: Iterable[Item]
         for heading, contents in (
             ("Where the best choice changes", self._sweep()),
-            ("The situation", self._situation()),
-            ("What each option is worth", self._worth()),
-            (f"How {read.him} will respond", self._responses()),
-            ("What to do each day", iter([tables.roster(read)] * bool(read.roster))),
-            ("What to do later", iter(tables.policies(read))),
+            ("How far each input moves the result", self._tornado()),
+            ("The plan in detail", self._plan()),
+            ("What to do each day", [tables.roster(read)]),
+            ("What to do later", tables.policies(read)),
+            ("How the options compare", self._options()),
+            *((f"How {agent(who)} will respond", self._responses(who)) for who in read.adversaries),
             ("How bad it could get", self._losses()),
             ("What if the assumptions are wrong?", self._robustness()),
             ("What to find out next", self._assumptions()),
-            ("How the simulation converged", self._chains()),
+            ("What the model assumes", self._model()),
+            ("For analysts", self._method()),
         ):
-            if items := [item for item in contents if item]:
+            if items := [i for i in contents if (i.rows if isinstance(i, Table) else i)]:
                 yield heading, items
 
-    def _panel(
-        self,
-        caption: str,
-        draw: Callable[[Reading, Axes], None],
-        table: Table | None,
-        *,
-        by_rows: bool = False,
-        row_height: int = 19,
-    ) -> Panel:
-        height = (
-            max(90 + row_height * min(len(table.rows), ROWS), 150) if table and by_rows else 235
-        )
-        name = f"figure{next(self._numbers)}"
-        return Panel(caption, svg.chart(partial(draw, self.read), name, height), table)
+    def _panel(self, caption: str, draw: Callable[..., None], table: Table | None = None) -> Panel:
+        try:
+            poll()
+        except OutOfTime:
+            return Panel(_NO_TIME, None, table)
+        drawn: Callable[[Axes], None] = partial(draw, self.read)
+        return Panel(caption, svg.chart(drawn, f"figure{next(self._numbers)}"), table)
+
+    def first_chart(self) -> Panel | None:
+        """The one chart of the first screen. The sections below do not repeat it."""
+        read = self.read
+        if read.points:
+            caption = "The best choice, and its rivals. A dashed upright marks a change."
+            self._first = inputs.sweep_worth
+        elif read.data.get("inputs"):
+            caption = "Each bar runs from the result today to that at one end of an input's range."
+            self._first = inputs.tornado
+        elif any(map(outcomes.varies, (read.chosen, read.baseline))) and read.chosen.get("payoff"):
+            caption = (
+                f"The bar covers 9 {read.play}s in 10, and the line 98 in 100. "
+                "The diamond is the average."
+            )
+            self._first = ranges.payoffs
+        elif read.solution and (names := self._spread()):
+            caption, self._first = "How the advice is spread.", values.allocation
+            return self._panel(caption, partial(values.allocation, name=names[0]))
+        elif read.solution and read.decision and len(read.options) > 1:
+            caption, self._first = self._ranking()
+        else:
+            return None
+        return self._panel(caption, self._first)
+
+    def _spread(self) -> list[str]:
+        """Her decisions that share amounts or chances among several entries."""
+        read = self.read
+        return [
+            name
+            for name, value in read.decision.items()
+            if is_mix(value)
+            or (entries(value) and values.is_numeric(value) and not read.switch(name))
+        ]
+
+    def _ranking(self) -> tuple[str, Callable[..., None]]:
+        read = self.read
+        better = "Lower" if read.sign < 0 else "Higher"
+        if read.options is not read.ranked and read.solution["precision"]:
+            return f"The {read.measure} of each choice tried. {better} is better.", values.profile
+        return f"The leading options, with the {read.measure} of each.", values.worth
 
     def _sweep(self) -> Iterator[Item]:
-        if self.read.points:
-            caption = "The best choice at each value tried. A dashed line marks a switch."
-            yield self._panel(caption, values.sweep_decision, tables.sweep(self.read, worth=False))
-            table = tables.sweep(self.read, response=False)
-            yield self._panel("What the best choice is worth.", values.sweep_worth, table)
+        read = self.read
+        if read.points:
+            yield sensitivity.sweep(read)
+            table = None if read.alone else sensitivity.sweep(read, response=True)
+            yield self._panel("The best choice at each value tried.", inputs.sweep_decision, table)
 
-    def _situation(self) -> Iterator[Item]:
-        if self.read.model["nodes"]:
-            yield diagram_panel(self.read.model)
+    def _tornado(self) -> Iterator[Item]:
+        if self.read.kind == "tornado":
+            yield sensitivity.tornado(self.read)
+            rows = [
+                [sensitivity.input_name(own["name"]), plain(own["reason"])]
+                for own in self.read.data["skipped"]
+            ]
+            yield Table("Inputs that were not varied", ["input", "why"], "<<", rows)
+
+    def _plan(self) -> Iterator[Item]:
+        read = self.read
+        if not read.solution:
+            return
+        for position, name in enumerate(self._spread()):
+            table, draw = tables.allocation(read, name), partial(values.allocation, name=name)
+            shown = position == 0 and self._first is values.allocation
+            yield table if shown else self._panel("How the advice is spread.", draw, table)
+        yield from tables.allocations(read, but=self._spread())
+
+    def _options(self) -> Iterator[Item]:
+        read = self.read
+        if not read.solution or len((table := tables.options(read)).rows) < 2:
+            return
+        caption, draw = self._ranking()
+        trade = outcomes.spend_and_risk(read)
+        charts = [(caption, draw)] * (draw is not self._first)
+        if draw is values.worth and read.options is not read.ranked and len(table.rows) > ROWS:
+            charts.append(("All the options.", values.profile))
+        if charts and not (trade or len(table.headers) > 4 or read.vectors):
+            yield self._panel(*charts.pop(0), table)
         else:
-            yield "The model has too many parts to draw legibly."
+            yield table
+        yield from (self._panel(*chart) for chart in charts)
+        if trade:
+            caption = (
+                "Each dot is an option. Along the line, no other option leaves less risk for as "
+                "little."
+            )
+            yield self._panel(caption, ranges.spend_against_risk)
 
-    def _worth(self) -> Iterator[Item]:
+    def _responses(self, who: str) -> Iterator[Item]:
         read = self.read
-        table = tables.options(read, response=False)
-        if read.vectors:
-            amounts = details.entries(read, read.vectors[0])
-            yield self._panel("How the recommendation is spread.", values.allocation, amounts)
-        if len(table.rows) < 2:
-            return
-        along = read.axis([row["decision"] for row in read.options]) and len(table.rows) > ROWS
-        bars = " Bars, where wide enough to see, are 95% intervals for the computation's error."
-        bars *= len(table.headers) > 2
-        if along and read.solution["precision"]:
-            yield self._panel("Higher is better." + bars, values.profile, table)
-            return
-        some = (
-            "Some of the choices tried. " if read.solution["precision"] else "The leading options. "
-        )
-        lead = (
-            some * (len(table.rows) > ROWS)
-            + "Further right is better; the worth is beside each row."
-        )
-        yield self._panel(lead + bars, values.worth, table, by_rows=True)
-        if along:
-            yield self._panel("All the options. Higher is better.", values.profile, None)
-
-    def _responses(self) -> Iterator[Item]:
-        read = self.read
-        table: Table | None = tables.options(read, worth=False)
-        for name, own in (read.chosen or read.solution).get("response", {}).items():
-            answered = "the recommendation" if isinstance(own.get("mean"), list) else "each option"
-            caption = f"{capital(read.his)} choice of {spoken(name)} in response to {answered}."
-            draw = partial(responses.response, name=name)
-            yield self._panel(caption, draw, table, by_rows="distribution" in own)
-            table = None
+        for name, own in read.chosen.get("response", {}).items():
+            if read.owner(name) != who:
+                continue
+            yield forecasts.sentence(read, name, own)
+            table = tables.responses(read, [name])
+            if not table.rows and len(read.options) > 1:
+                yield "The forecast is the same for every option shown."
+            vector = bool(entries(own.get("mean")))
+            if table.rows or vector:
+                to = "the advice" if vector else "each option"
+                caption = f"{capital(possessive(agent(who)))} {spoken(name)}, in response to {to}."
+                draw = partial(responses.response, name=name)
+                beside = tables.forecast_entries(read, name) if vector else table
+                yield self._panel(caption, draw, beside)
 
     def _losses(self) -> Iterator[Item]:
         read = self.read
         if curves := read.solution.get("exceedance"):
             caption = (
-                "Each curve gives the chance of losing at least the amount below it, with "
-                "everything in the payoff counted. Lower and further left is safer."
+                "Each curve gives the chance of a cost of at least the amount below it, with "
+                "everything counted. Lower and further left is safer."
             )
             ends = [(curve["loss"][0], curve["loss"][-1]) for curve in curves]
             if all(high - low <= 1e-4 * abs(high) for low, high in ends):
                 caption += " Here each option had the same outcome in every simulated case."
             elif min(min(curve["probability"]) for curve in curves) < 1e-3:
-                caption += " The rarest losses rest on few simulated cases."
+                caption += " The rarest costs rest on few simulated cases."
             if min(low for low, _ in ends) < 0:
-                caption += " A negative loss is a gain."
+                caption += " A negative cost is a gain."
             if all(curve["decision"] != read.decision for curve in curves):
-                caption += " These are the best options on average; the recommendation is not one."
+                caption += " These are the best options on average; the advice is not one."
             yield self._panel(caption, risks.exceedance, details.exceedance(read))
 
     def _robustness(self) -> Iterator[Item]:
+        """The recommendation's own standing comes first, then that of any choice passed over."""
         read = self.read
         if not read.checks:
             return
+        yield doubts.standing(read) or doubts.untested(read)
         yield (
-            f"Each trial supposes that {read.him} might judge things differently, and solves the "
-            f"game again. Regret is what {read.her} would lose in that trial by keeping to a "
-            "choice instead of the trial's best. A choice is robust if no regret is over the "
-            "threshold."
+            "Each trial draws other assumptions from the model's doubts, and finds the best choice "
+            "again. Regret is what keeping to a choice would lose against that trial's best. A "
+            "choice is robust if its regret never passes the threshold."
         )
-        for step in read.steps:
-            if step["kind"] == "solution":
-                yield Subheading(capital(sentences.ANALYSES[step["analysis"]]))
-            yield sentences.step(read, step)
-            if step["kind"] == "robustness" and not step["max_regret"]:
-                yield tables.regret(read, step)
-            elif step["kind"] == "robustness":
-                yield sentences.minimax(read, step)
-                yield self._panel(
-                    "Regret over the trials. The paper's measure, in the table, is that of Ekin "
-                    "and others: the largest fall in the best expected utility. It plays no part "
-                    "in the verdict.",
-                    partial(risks.regret, check=step),
-                    tables.regret(read, step),
-                )
-                table = tables.contenders(read, step)
-                if len(table.rows) > 1:
-                    draw = partial(risks.frequency, check=step)
-                    yield self._panel("The best choice in the trials.", draw, table, by_rows=True)
-        if not read.check:
-            yield "The robustness of this last choice was not checked."
+        for check in sorted(
+            read.checks, key=lambda own: (own["decision"] != read.decision, own is not read.check)
+        ):
+            if passed_over := doubts.rejected(read, check):
+                yield Subheading(f"Why not {read.choice(check['decision'])}?")
+                yield passed_over
+            if passed_over or (check is not read.check and check["decision"] == read.decision):
+                lead = "" if passed_over else f"Were {read.his} judgments known before choosing: "
+                yield lead + " ".join(doubts.verdict(read, check)[1:])
+            table = tables.contenders(read, check)
+            if len(table.rows) > 1:
+                draw = partial(risks.frequency, check=check)
+                yield self._panel("The best choice in the trials.", draw, table)
+            table = tables.regret(read, check, full=False)
+            if check["max_regret"]:
+                caption = f"The regret of {read.choice(check['decision'])} over the trials."
+                yield self._panel(caption, partial(risks.regret, check=check), table)
 
     def _assumptions(self) -> Iterator[Item]:
         read = self.read
-        yield sentences.value_of_information(read)
+        yield " ".join(doubts.learning(read))
+        if (table := tables.learning(read)).rows:
+            caption = "The most that it is worth paying to learn each figure before choosing."
+            yield self._panel(caption, risks.learning, table)
         if read.assumptions:
+            also = "" if read.alone else f", and in {read.his} response,"
             caption = (
-                f"How much of the variation in regret, and in {read.his} response, each assumption "
-                "explains by itself. Those with long bars are the ones to learn more about."
+                f"How much of the variation in regret{also} each assumption explains by itself. "
+                "Those with long bars are the ones to learn more about."
             )
             if len({row["layer"] for row in read.assumptions}) > 1:
                 caption += (
-                    " Those marked “uncertain” were weighed in the recommendation, and those "
-                    "marked “perturb” were varied to test it."
+                    " Those marked “uncertain” were weighed in the advice, and those marked "
+                    "“perturb” were varied to test it."
                 )
             if any(row["entry"] for row in read.assumptions):
                 caption += " Where an assumption is a table, its chief entry matters most."
-            table = tables.assumptions(read)
-            yield self._panel(caption, risks.assumptions, table, by_rows=True, row_height=27)
+            yield self._panel(caption, risks.assumptions, tables.assumptions(read))
+
+    def _model(self) -> Iterator[Item]:
+        notes = self.read.model.get("notes") or {}
+        rows = [[spoken(name), plain(" ".join(text.split()))] for name, text in notes.items()]
+        yield Table("Notes and sources", ["about", "note"], "<<", rows, whole=True)
+        yield diagram(self.read.model)
+
+    def _method(self) -> Iterator[Item]:
+        read = self.read
+        yield " ".join(analysts.accuracy(read))
+        if read.solution:
+            yield (
+                "A certainty equivalent is the sure amount that would be just as good as facing "
+                "the risk. The tolerance is a difference too small to matter. Intervals cover the "
+                "error of the computation, and not doubt about the model."
+            )
+            if "+/- (95%)" in (table := tables.options(read, errors=True)).headers:
+                yield table
+        for step in read.steps if len(read.steps) > 1 or read.checks else ():
+            if step["kind"] == "solution":
+                yield analysts.step(read, step)
+            else:
+                yield from (" ".join(doubts.verdict(read, step)), tables.regret(read, step))
+        if read.checks:
+            yield (
+                "The paper's measure is that of Ekin and others: the largest fall in the best "
+                "expected utility. It plays no part in the verdict."
+            )
+        yield analysts.information(read)
+        yield from self._chains()
+        yield from sentences.advice(read)[bool(sentences.undecided(read)) :]
+        yield Subheading("How to repeat this run")
+        made = f"Made by Countermove {plain(read.model['version'])}."
+        yield f"{analysts.run(read)} {analysts.effort(read.data)} {made}"
 
     def _chains(self) -> Iterator[Item]:
         read = self.read
         if not read.solution.get("marginal") or not read.solution.get("diagnostics"):
             return
+        yield Subheading("How the simulation converged")
         yield (
             "Augmented probability simulation samples choices in proportion to a power of their "
             "expected utility. As the power rises, the sample gathers at the best choice."

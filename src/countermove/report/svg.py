@@ -13,8 +13,9 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .charts import style
 from .charts.influence import Picture
-from .reading import Data
+from .names import Data
 
 # A phone shows about this many points across, so that text keeps its size there.
 _WIDTH = 330
@@ -31,7 +32,7 @@ class Drawing:
 @contextmanager
 def _settings() -> Iterator[None]:
     """Our own style whatever the user's is, and the same bytes on every run."""
-    own = {"svg.fonttype": "none", "svg.hashsalt": "countermove", "font.size": 10}
+    own = {"svg.fonttype": "none", "svg.hashsalt": "countermove", "font.size": 9.5}
     with matplotlib.style.context(["default", own]), warnings.catch_warnings():
         # The browser finds a font for each script; Matplotlib only measures the text.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -57,11 +58,12 @@ def _inline(figure: Figure, name: str) -> Drawing:
     return Drawing(re.sub(r"<[^>]*>", own_ids, svg), figure.get_figwidth() * 72)
 
 
-def chart(draw: Callable[[Axes], None], name: str, height: float) -> Drawing:
-    """A chart this many points high. `name` keeps its ids apart from others'."""
+def chart(draw: Callable[[Axes], None], name: str) -> Drawing:
+    """A chart, as high as its rows and legend need. `name` keeps its ids apart from others'."""
     with _settings():
-        figure = Figure((_WIDTH / 72, height / 72), layout="constrained")
-        draw(figure.subplots())
+        figure = Figure((_WIDTH / 72, 1), layout="constrained")
+        draw(ax := figure.subplots())
+        figure.set_figheight(style.height(ax) / 72)
         return _inline(figure, name)
 
 

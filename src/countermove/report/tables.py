@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from . import sentences
-from .reading import Data, Reading, spoken, with_unit
-from .words import fixed, half_width, number, percent, places_for, plain
+from . import actions, doubts, forecasts, outcomes
+from .names import Data, agent, entries, is_mix
+from .reading import Reading
+from .words import (
+    chance,
+    counted,
+    decimals,
+    half_width,
+    listed,
+    number,
+    percent,
+    places_for,
+    plain,
+    spoken,
+)
+
+_OUTCOME_COLUMNS = 3
+"""The outcomes that fit beside each option. The CSV has them all."""
 
 
 @dataclass(frozen=True)
 class Table:
     """`align` has `<` or `>` for each column, and `marked` is the recommendation's row.
 
-    `priority` ranks the rows for cutting: the highest stay.
+    `priority` ranks the rows for cutting: the highest stay. A `whole` table is not cut.
     """
 
     caption: str
@@ -25,6 +40,7 @@ class Table:
     marked: int | None = None
     priority: Sequence[float] | None = field(default=None, repr=False)
     omitted: int = 0
+    whole: bool = False
 
     def kept(self, most: int) -> list[int]:
         """The positions of at most this many rows: those of highest priority, or an even spread."""
@@ -48,7 +64,7 @@ class Table:
             rows=[self.rows[k] for k in kept],
             marked=None if self.marked is None else kept.index(self.marked),
             priority=None,
-            omitted=len(self.rows) - len(kept),
+            omitted=self.omitted + len(self.rows) - len(kept),
         )
 
 
@@ -56,81 +72,185 @@ def _position(rows: Sequence[Data], decision: Data) -> int | None:
     return next((k for k, row in enumerate(rows) if row["decision"] == decision), None)
 
 
-def _worth_columns(
-    read: Reading, rows: Sequence[Data], most: int
-) -> tuple[list[str], list[list[str]]]:
-    """Headers and cells of the certainty equivalent, and of its error if any has one."""
-    cells = []
-    for row in rows:
-        value, error = row["certainty_equivalent"], half_width(row["certainty_equivalent_interval"])
-        places = places_for(value, error, most)
-        open_ended = None in row["certainty_equivalent_interval"]
-        cells.append([fixed(value, places), fixed(None if open_ended else error, places)])
-    headers = [with_unit("worth", read.unit), "+/- (95%)"]
-    kept = 2 if any(error.strip("0.") for _, error in cells) else 1
-    return headers[:kept], [row[:kept] for row in cells]
+def _places(read: Reading, option: Data) -> int:
+    """Decimal places line up down a column, but whole digits that are only error are dropped."""
+    error = half_width(option["certainty_equivalent_interval"])
+    whole = read.places <= read.unit.power
+    return places_for(option["certainty_equivalent"], error, read.places) if whole else read.places
 
 
-def _his_moves(rows: Sequence[Data]) -> list[str]:
+def worth_cell(read: Reading, option: Data) -> str:
+    """An option's cost or gain."""
+    return read.unit.cell(read.told(read.worth(option)), _places(read, option))
+
+
+def his_moves(rows: Sequence[Data]) -> list[str]:
+    """The adversaries' decisions that any of these options has a forecast of."""
     return list(dict.fromkeys(name for row in rows for name in row["response"]))
 
 
-def _forecasts(read: Reading, row: Data, names: Sequence[str]) -> list[str]:
-    own = row["response"]
-    return [sentences.forecast(read, name, own[name]) if name in own else "" for name in names]
+def comparison(read: Reading) -> Table:
+    """The recommendation beside the baseline: its outcomes, and the range of what could happen."""
+    base = read.baseline if read.baseline.get("decision") != read.decision else {}
+    shown = [read.chosen, *[base] * (base.get("certainty_equivalent") is not None)]
+    rows = [[own.heading, *map(own.cell, shown)] for own in outcomes.columns(read)]
+    if any(map(outcomes.varies, shown)):
+        rows += [
+            [
+                read.unit.heading(f"{read.noun} in a {case.format(read.play)}"),
+                *(outcomes.case(read, own, share) for own in shown),
+            ]
+            for case, share in outcomes.CASES
+        ]
+    if rows and len(shown) > 1:
+        rows.insert(0, [read.unit.heading(read.measure), *(worth_cell(read, own) for own in shown)])
+    headers = ["", "with this plan", "today"][: 1 + len(shown)]
+    return Table("What could happen", headers, "<" + ">" * len(shown), rows)
 
 
 def _row_priority(read: Reading, rows: Sequence[Data]) -> list[float] | None:
     """Which options to keep: the best, and along a scale the neighbours, however bad."""
-    values, own = [row["certainty_equivalent"] for row in rows], _position(rows, read.decision)
+    ranks = [-(read.rank(row["decision"]) or 0) for row in rows]
+    own = _position(rows, read.decision)
     if own is None or not read.axis([row["decision"] for row in rows]):
-        return values
+        return list(ranks)
     if read.solution["precision"]:
         return None  # the best points of a range are all but the same choice
-    best = sorted(range(len(rows)), key=lambda k: -values[k])[:4]
-    return [0 if k in best else -abs(k - own) for k in range(len(rows))]
+    return [1 / -rank if rank > -5 else -abs(k - own) for k, rank in enumerate(ranks)]
 
 
-def _lettered(read: Reading, decision: Data) -> str:
-    return f"{read.letter(decision)} {read.label(decision)}".lstrip()
+def _ranking_caption(read: Reading) -> str:
+    count, shown = read.solution.get("options"), len(read.ranked)
+    if read.solution["precision"] or read.mixed:
+        return "The advice, and other choices that were tried"
+    if count and count > shown:
+        return f"The best {shown:,} of {counted(count, 'option')}"
+    return "The options" if read.options is not read.ranked else "The options, best first"
 
 
-def options(read: Reading, *, worth: bool = True, response: bool = True) -> Table:
-    """Each option with what it is worth, or his response to it, or both."""
+def options(read: Reading, *, errors: bool = False) -> Table:
+    """Each option with its cost or gain, how far it is behind, and its outcomes or its error."""
     rows = read.options if read.decision else []
-    headers, cells = _worth_columns(read, rows, read.places()) if worth else ([], [[]] * len(rows))
-    his = _his_moves(rows) if response else []
+    if not rows:
+        return Table("", [], "", [])
+    best, ranked = read.worth(read.ranked[0]) or 0, read.options is read.ranked
+    columns = [] if errors else outcomes.columns(read)[:_OUTCOME_COLUMNS]
+    margins = [half_width(row["certainty_equivalent_interval"]) for row in rows]
+    errors = errors and any(margins)
+
+    def cells(row: Data, margin: float) -> list[str]:
+        gap = round(best, read.places) - round(read.worth(row) or 0, read.places)
+        behind = read.unit.cell(gap, _places(read, row))
+        return [
+            *[str(read.rank(row["decision"]))] * ranked,
+            read.label(row["decision"]),
+            worth_cell(read, row),
+            "" if row is read.ranked[0] else behind,
+            *[read.unit.cell(margin, decimals(margin, 2), trim=True)] * errors,
+            *(column.cell(row) for column in columns),
+        ]
+
     return Table(
-        "What each option is worth" if worth else f"The response of {read.him} to each option",
-        [read.heading(read.decision), *headers, *(read.heading([name]) for name in his)],
-        "<" + ">" * len(headers) + "<" * len(his),
+        _ranking_caption(read),
         [
-            [_lettered(read, row["decision"]), *own, *_forecasts(read, row, his)]
-            for row, own in zip(rows, cells, strict=True)
+            *["rank"] * ranked,
+            read.choice_heading(read.decision),
+            read.unit.heading(read.measure),
+            "behind by",
+            *["+/- (95%)"] * errors,
+            *(column.heading for column in columns),
         ],
+        ">" * ranked + "<>>" + ">" * (errors + len(columns)),
+        [cells(row, margin) for row, margin in zip(rows, margins, strict=True)],
         _position(rows, read.decision),
         _row_priority(read, rows),
     )
 
 
+def responses(read: Reading, names: Sequence[str] | None = None) -> Table:
+    """The response to each option, for those of these decisions that depend on it."""
+    rows = read.options if read.decision else []
+    his = [name for name in names or his_moves(rows) if forecasts.responsive(read, name)]
+    ranked = read.options is read.ranked
+    who = listed(dict.fromkeys(agent(read.owner(name)) for name in his))
+    return Table(
+        f"The response of {who} to each option",
+        [
+            *["rank"] * ranked,
+            read.choice_heading(read.decision),
+            *(forecasts.heading(read, name) for name in his),
+        ],
+        ">" * ranked + "<" * (1 + len(his)),
+        [
+            [
+                *[str(read.rank(row["decision"]))] * ranked,
+                read.label(row["decision"]),
+                *forecasts.cells(read, row, his),
+            ]
+            for row in rows
+            if his
+        ],
+        _position(rows, read.decision) if his else None,
+        _row_priority(read, rows),
+    )
+
+
+def allocation(read: Reading, name: str) -> Table:
+    """Her choice of a vector entry by entry, or of a mix option by option."""
+    value = read.printed(read.decision)[name]
+    if is_mix(value):
+        rows = [[read.bare(name, one["value"]), percent(one["probability"])] for one in value]
+        shares = [one["probability"] for one in value]
+        return Table("How often to choose each", [spoken(name), "share"], "<>", rows, None, shares)
+    own = entries(value)
+    written = read.column(name, list(own.values()))
+    return Table(
+        f"The advice for {spoken(name)}",
+        ["" if isinstance(value, Mapping) else "entry", read.heading([name])],
+        "<>",
+        [[plain(label), cell] for label, cell in zip(own, written, strict=True)],
+        priority=[0 if isinstance(one, str) else abs(one) for one in own.values()],
+    )
+
+
+def forecast_entries(read: Reading, name: str) -> Table:
+    """The mean of a vector of his, entry by entry."""
+    mean = read.chosen["response"][name]["mean"]
+    own = entries(mean)
+    written = read.column(name, list(own.values()))
+    return Table(
+        f"The average {spoken(name)}",
+        ["" if isinstance(mean, Mapping) else "entry", read.heading([name])],
+        "<>",
+        [[plain(label), cell] for label, cell in zip(own, written, strict=True)],
+        priority=[abs(one) for one in own.values()],
+    )
+
+
+def allocations(read: Reading, but: Sequence[str] = ()) -> list[Table]:
+    """The `allocation` of each decision that is too long for the headline."""
+    printed = {k: v for k, v in read.printed(read.decision).items() if k not in but}
+    return [allocation(read, k) for k, v in printed.items() if actions.needs_table(read, k, v)]
+
+
 def roster(read: Reading) -> Table:
-    """Her opening on each day. A vector of 0 and 1 is shown as the positions that are covered."""
+    """Her opening on each day. A vector of 0 and 1 is shown as the entries that are covered."""
     names = list(read.roster[0]) if read.roster else []
     covers = [
         name
         for name in names
-        if all(isinstance(day.get(name), list) for day in read.roster)
-        and all(one in (0, 1) for day in read.roster for one in day[name])
+        if all({*entries(day.get(name)).values()} in ({0}, {1}, {0, 1}) for day in read.roster)
     ]
 
     def cell(name: str, value: Any) -> str:
         if name not in covers:
             return read.bare(name, value)
-        return ", ".join(str(place) for place, one in enumerate(value) if one) or "none"
+        return ", ".join(plain(label) for label, one in entries(value).items() if one) or "none"
 
+    unnamed = [name for name in covers if isinstance(read.roster[0][name], list)]
     return Table(
         "A roster drawn at random, to be kept secret",
-        ["day", *(read.heading([name]) + ": positions" * (name in covers) for name in names)],
+        ["day", *(read.heading([name]) + ": positions" * (name in unnamed) for name in names)],
         ">" + "<" * len(names),
         [
             [str(place), *(cell(name, day.get(name)) for name in names)]
@@ -152,11 +272,7 @@ def policies(read: Reading) -> list[Table]:
         known = [
             k for k in (rows[0]["when"] if rows else ()) if not following or k not in read.decision
         ]
-        after = (
-            f"After {read.choice(read.decision)}, choose"
-            if following and read.decision
-            else "Choose"
-        )
+        after = "Later, choose" if following and read.decision else "Choose"
         tables.append(
             Table(
                 f"{after} {spoken(name)} as follows",
@@ -171,11 +287,10 @@ def policies(read: Reading) -> list[Table]:
     return tables
 
 
-def regret(read: Reading, check: Data) -> Table:
-    """The figures of one robustness check."""
+def regret(read: Reading, check: Data, *, full: bool = True) -> Table:
+    """The figures of one robustness check; in `full`, with the measure of Ekin and others."""
     rows = []
     if check["robust"] is not None:
-        low, high = map(percent, check["share_over_threshold_interval"])
         paper = check["paper_regret"]
         relative = (
             "" if paper.get("relative") is None else f" ({number(100 * paper['relative'], 3)}%)"
@@ -187,37 +302,35 @@ def regret(read: Reading, check: Data) -> Table:
             ["95th percentile", read.amount(check["regret_95"])],
             [
                 "trials over the threshold",
-                f"{percent(check['share_over_threshold'])} (95% interval {low} to {high})",
+                chance(check["share_over_threshold"], check["share_over_threshold_interval"]),
             ],
-            ["the paper's measure, in utility", number(paper.get("max"), 3) + relative],
         ]
+        rows += [["the paper's measure, in utility", number(paper.get("max"), 3) + relative]] * full
     return Table(f"Regret of keeping {read.choice(check['decision'])}", [], "<<", rows)
 
 
 def contenders(read: Reading, check: Data) -> Table:
     """How often each choice was best in the trials, and its own regret where that is known."""
-    rows = [
-        row
-        for row in check["optimal_frequency"]
-        if row["share"] or row["decision"] in (check["decision"], check["minimax_regret_decision"])
-    ]
+    kept = (read.decision, check["decision"], check["minimax_regret_decision"])
+    rows = [row for row in check["optimal_frequency"] if row["share"] or row["decision"] in kept]
+    if not read.axis([row["decision"] for row in rows]):
+        rows.sort(key=lambda row: -row["share"])
     by_choice = {repr(row["decision"]): row for row in check["regret_by_decision"]}
     regrets = [by_choice.get(repr(row["decision"])) for row in rows]
     keys = {"max_regret": "largest regret", "mean_regret": "mean regret"} if all(regrets) else {}
     return Table(
         "How often each choice was best" if keys else "How often the best was at or near a choice",
-        [
-            read.heading(check["decision"]),
-            "best in",
-            *(with_unit(h, read.unit) for h in keys.values()),
-        ],
+        [read.choice_heading(check["decision"]), "best in", *map(read.unit.heading, keys.values())],
         "<>" + ">" * len(keys),
         [
-            [read.label(row["decision"]), percent(row["share"])]
-            + [number((own or {})[key], 3) for key in keys]
+            [read.label(row["decision"]), doubts.share(check, row["share"])]
+            + [
+                read.unit.cell(v := (own or {})[key], decimals(v or 0, 3), trim=True)
+                for key in keys
+            ]
             for row, own in zip(rows, regrets, strict=True)
         ],
-        _position(rows, check["decision"]),
+        _position(rows, read.decision),
         [row["share"] for row in rows],
     )
 
@@ -225,7 +338,7 @@ def contenders(read: Reading, check: Data) -> Table:
 def assumption_name(read: Reading, row: Data) -> str:
     """An assumption's name, with its layer where the ranking has two."""
     layers = {own["layer"] for own in read.assumptions}
-    return plain(row["name"] + (f" ({row['layer']})" if len(layers) > 1 else ""))
+    return doubts.assumption(read, row) + f" ({plain(row['layer'])})" * (len(layers) > 1)
 
 
 def _explained(share: float | None) -> str:
@@ -236,44 +349,37 @@ def _explained(share: float | None) -> str:
 
 
 def assumptions(read: Reading) -> Table:
-    """The judgments of his that matter, with the share of variance that each explains."""
-    entries = any(row["entry"] for row in read.assumptions)
+    """The judgments that matter, with the share of variance that each explains."""
+    tabled = any(row["entry"] for row in read.assumptions)
+    keys = ["regret"] if read.alone else ["regret", "response"]
     return Table(
         "The share of variation that each assumption explains",
-        ["assumption", "in regret", "in response", *["chief entry"] * entries],
-        "<>>" + "<" * entries,
+        ["assumption", *(f"in {key}" for key in keys), *["chief entry"] * tabled],
+        "<" + ">" * len(keys) + "<" * tabled,
         [
-            [assumption_name(read, row), _explained(row["regret"]), _explained(row["response"])]
-            + ["".join(f"[{read.bare('', key)}]" for key in row["entry"] or ())] * entries
+            [assumption_name(read, row), *(_explained(row[key]) for key in keys)]
+            + [", ".join(read.bare("", key) for key in row["entry"] or ())] * tabled
             for row in read.assumptions
         ],
         priority=[(row["regret"] or 0) + (row["response"] or 0) / 1000 for row in read.assumptions],
     )
 
 
-def sweep(read: Reading, *, worth: bool = True, response: bool = True) -> Table:
-    """The best decision at each value of the variable, with its worth, his response or both."""
-    rows = read.data["points"]
-    his = _his_moves(rows) if response else []
-    most = places_for(max(abs(row["certainty_equivalent"] or 0) for row in rows), 0)
-    headers, cells = _worth_columns(read, rows, most) if worth else ([], [[]] * len(rows))
-    names: Data = next((row["decision"] for row in rows if row["decision"]), {})
+def learning(read: Reading) -> Table:
+    """What it is worth to learn each of the figures that she doubts before choosing."""
+    rows = (read.data.get("doubts") or {}).get("inputs", ())
+    places = decimals(max((row["value"] or 0 for row in rows), default=0), 3)
     return Table(
-        "The best choice at each value" if response else "What the best choice is worth",
-        [
-            plain(read.data["variable"]),
-            read.heading(names),
-            *headers,
-            *(read.heading([n]) for n in his),
-        ],
-        "<<" + ">" * len(headers) + "<" * len(his),
+        "The value of learning each figure first",
+        ["figure", read.unit.heading("worth up to"), "95% interval"],
+        "<>>",
         [
             [
-                number(row["value"], 6),
-                read.label(row["decision"]) + " (undecided)" * (row["status"] != "solved"),
-                *own,
-                *_forecasts(read, row, his),
+                spoken(row["name"]),
+                read.unit.cell(row["value"], places),
+                " to ".join(read.unit.cell(end, places) for end in row["interval"]),
             ]
-            for row, own in zip(rows, cells, strict=True)
+            for row in rows
         ],
+        priority=[row["value"] or 0 for row in rows],
     )

@@ -1,101 +1,167 @@
-"""Results as text for a terminal."""
+"""Results as text for a terminal: one screen by default, and everything when `verbose`."""
 
 from __future__ import annotations
 
-import textwrap
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 
-from . import overview, sentences, tables
-from .reading import Data, Reading
+from . import analysts, doubts, overview, sensitivity, sentences, tables
+from .names import Data
+from .reading import Reading
+from .summary import Summary, is_short, summary
 from .tables import Table
-from .words import shortened, width
+from .words import width, wrapped
 
 _WIDTH = 96
 """Columns of wrapped text, which fits a terminal of 100."""
-_ROWS = 12
-"""Rows kept of a long table, so that an answer fits one screen."""
-_CELL = 72
-"""Columns kept of a long label, which leaves room for the numbers beside it."""
+_SCREEN = 30
+"""Lines of one screen. The ranking takes what the summary leaves of them."""
+_ROWS, _FEWEST_ROWS = 12, 3
+"""Rows kept of a long table; and the fewest for which a ranking is worth its heading."""
+_NARROWEST = 16
+"""Columns below which a cell's text is not wrapped further, to make a table fit."""
+_UNBROKEN = "\0"
+"""Stands for a space at which a line must not break."""
 
 _Block = str | Table
 
 
-def render(data: Data) -> str:
+def render(data: Data, *, verbose: bool = False) -> str:
     """A result's JSON as a few sentences and tables."""
     read = Reading(data)
     if read.kind == "check":
         return _laid_out([read.title, *overview.describe(read)])
-    caution, advice = sentences.undecided(read), sentences.advice(read)
-    body = {"robustness": _robustness, "sweep": _sweep}.get(read.kind, _recommendation)(read)
-    if caution:
-        return _laid_out([_lines(caution, *advice), read.title, *body, sentences.run(read)])
-    return _laid_out([read.title, *body, _lines(*advice), sentences.run(read)])
+    first = summary(read)
+    advice = sentences.advice(read)
+    top = _laid_out(
+        [
+            _lines(*first.caution[:1], *advice) if first.caution else "",
+            read.title,
+            _lines(first.headline, first.lead),
+            first.table or "",
+        ]
+    )
+    parts = [top, _facts(first), _laid_out(_particulars(read, verbose), whole=verbose)]
+    notes = [] if first.caution else [f"For the analyst: {' '.join(advice)}"] * bool(advice)
+    if verbose:
+        closing = [
+            *_detail(read),
+            _lines(*notes),
+            _lines(analysts.run(read), analysts.effort(data)),
+        ]
+        return _paragraphs([*parts, _laid_out(closing)])
+    foot = _laid_out([_lines(*notes, f"{analysts.effort(data)} --verbose gives the detail.")])
+    ranking = tables.options(read) if read.solution and not read.solution["precision"] else None
+    for rows in range(_ROWS, _FEWEST_ROWS - 1, -1) if ranking and len(ranking.rows) > 2 else ():
+        assert ranking is not None
+        text = _paragraphs([*parts, _table(ranking.cut(rows)), foot])
+        if text.count("\n") < _SCREEN or (read.kind == "solution" and rows <= _ROWS // 2):
+            return text
+    return _paragraphs([*parts, foot])
+
+
+def _particulars(read: Reading, verbose: bool) -> Iterator[_Block]:
+    """The tables that are part of the answer itself."""
+    if read.kind == "sweep":
+        yield sensitivity.sweep(read)
+    elif read.kind == "tornado":
+        yield sensitivity.tornado(read)
+    elif read.kind == "robustness":
+        yield tables.contenders(read, read.data)
+    else:
+        yield from tables.allocations(read)
+        yield tables.roster(read)
+        for policy in tables.policies(read):
+            if verbose or not is_short(policy):
+                yield policy.cut(4 * _ROWS) if verbose else policy
+
+
+def _detail(read: Reading) -> Iterator[_Block]:
+    if read.kind == "sweep" and not read.alone:
+        yield sensitivity.sweep(read, response=True)
+    if read.solution:
+        yield tables.options(read)
+        yield tables.responses(read)
+        yield _lines(*analysts.accuracy(read))
+    for position, step in enumerate(read.steps, 1):
+        if len(read.steps) > 1:
+            checked = step["kind"] == "robustness"
+            said = " ".join(doubts.verdict(read, step)) if checked else analysts.step(read, step)
+            yield f"Step {position}. {said}"
+        if step["kind"] == "robustness":
+            yield tables.regret(read, step)
+    yield tables.assumptions(read)
+    yield tables.learning(read)
+    yield analysts.information(read)
+    yield analysts.chains(read.solution)
 
 
 def _lines(*lines: str) -> str:
     return "\n".join(filter(None, lines))
 
 
-def _recommendation(read: Reading) -> Iterator[_Block]:
-    yield _lines(
-        f"{sentences.headline(read)} {sentences.reason(read)}",
-        *sentences.response(read),
-        sentences.worth(read),
-        sentences.indifference(read),
-        sentences.runner_up(read),
-        *sentences.sureness(read),
-    )
-    yield tables.options(read)
-    yield tables.roster(read)
-    yield from tables.policies(read)
-    if len(read.steps) > 1:
-        for position, step in enumerate(read.steps, 1):
-            yield f"Step {position}. {sentences.step(read, step)}"
-            if step["kind"] == "robustness" and step["robust"] is not None:
-                yield tables.regret(read, step)
-    yield tables.assumptions(read)
-    yield sentences.value_of_information(read)
-    yield sentences.chains(read.solution)
+def _paragraphs(texts: Iterable[str]) -> str:
+    return "\n\n".join(filter(None, texts))
 
 
-def _robustness(read: Reading) -> Iterator[_Block]:
-    yield _lines(sentences.verdict(read, read.data), sentences.minimax(read, read.data))
-    yield tables.regret(read, read.data)
-    yield tables.contenders(read, read.data)
-    yield tables.assumptions(read)
+def _laid_out(blocks: Iterable[_Block], *, whole: bool = False) -> str:
+    def shown(block: _Block) -> str:
+        if isinstance(block, str):
+            return "\n".join(part for line in block.split("\n") for part in _wrapped(line, _WIDTH))
+        return _table(block if whole or len(block.rows) <= _ROWS + 3 else block.cut(_ROWS))
+
+    return _paragraphs(map(shown, blocks))
 
 
-def _sweep(read: Reading) -> Iterator[_Block]:
-    yield _lines(*sentences.switches(read))
-    yield tables.sweep(read)
+def _wrapped(text: str, most: int) -> list[str]:
+    """Neither `name = value` nor an interval in brackets is split, nor is a long word."""
+    held = re.sub(r" = |% \([\d.]+% to ", lambda found: found[0].replace(" ", _UNBROKEN), text)
+    lines = wrapped(held, most, breaking=False)
+    return [line.replace(_UNBROKEN, " ") for line in lines]
 
 
-def _laid_out(blocks: Iterable[_Block]) -> str:
-    shown = (_table(block) if isinstance(block, Table) else _wrapped(block) for block in blocks)
-    return "\n\n".join(filter(None, shown))
-
-
-def _wrapped(text: str) -> str:
-    # Neither `name = value` nor a flag such as --time-limit should be split.
+def _facts(first: Summary) -> str:
+    indent = max(map(len, first.facts), default=0) + 2
     return "\n".join(
-        textwrap.fill(line, _WIDTH, break_on_hyphens=False, break_long_words=False)
-        for line in text.replace(" = ", "\0=\0").split("\n")
-    ).replace("\0", " ")
+        f"{topic * (not row):{indent}}{line}"
+        for topic, said in first.facts.items()
+        for row, line in enumerate(_wrapped(said, _WIDTH - indent))
+    )
 
 
-def _table(whole: Table) -> str:
-    if not whole.rows:
-        return ""
-    table = whole.cut(_ROWS) if len(whole.rows) > _ROWS + 3 else whole
-    grid = [[shortened(cell, _CELL) for cell in row] for row in (table.headers, *table.rows) if row]
+def _widths(grid: Sequence[Sequence[str]], table: Table) -> list[int]:
+    """Each column's width. While they are too wide together, the widest with words narrows."""
     widths = [max(map(width, column)) for column in zip(*grid, strict=True)]
-    lines = [_wrapped(table.caption + ":")]
+    least = [
+        min(size, _NARROWEST)
+        if side == "<"
+        else max(*(width(row[k]) for row in table.rows), *map(width, grid[0][k].split(" ")))
+        for k, (size, side) in enumerate(zip(widths, table.align, strict=True))
+    ]
+    while sum(widths) + 2 * len(widths) > _WIDTH and widths != least:
+        loose = [k for k, size in enumerate(widths) if size > least[k]]
+        widths[max(loose, key=lambda k: (table.align[k] == ">", widths[k]))] -= 1
+    return widths
+
+
+def _table(table: Table) -> str:
+    if not table.rows:
+        return ""
+    grid = [row for row in (table.headers, *table.rows) if row]
+    widths = _widths(grid, table)
+    lines = _wrapped(table.caption + ":", _WIDTH)
     for position, row in enumerate(grid, -bool(table.headers)):
-        cells = (
-            cell + " " * (size - width(cell)) if side == "<" else " " * (size - width(cell)) + cell
-            for cell, size, side in zip(row, widths, table.align, strict=True)
-        )
-        lines.append((("> " if position == table.marked else "  ") + "  ".join(cells)).rstrip())
+        cells = [wrapped(cell, max(size, 2)) for cell, size in zip(row, widths, strict=True)]
+        for depth, parts in enumerate(zip_longest(*cells, fillvalue="")):
+            padded = (
+                part + " " * (size - width(part))
+                if side == "<"
+                else " " * (size - width(part)) + part
+                for part, size, side in zip(parts, widths, table.align, strict=True)
+            )
+            mark = "> " if position == table.marked and not depth else "  "
+            lines.append((mark + "  ".join(padded)).rstrip())
     if table.omitted:
         lines.append(f"  ({table.omitted:,} more rows: see --json or --csv)")
     return "\n".join(lines)

@@ -100,10 +100,14 @@ class Result:
 
         write_atomically(path, render(self.to_dict()))
 
-    def __str__(self) -> str:
+    def text(self, *, verbose: bool = False) -> str:
+        """What the command prints: one screen, or with `verbose` every step and table."""
         from ..report.text import render
 
-        return render(self.to_dict())
+        return render(self.to_dict(), verbose=verbose)
+
+    def __str__(self) -> str:
+        return self.text()
 
     def _repr_html_(self) -> str:
         from ..report.display import result_html

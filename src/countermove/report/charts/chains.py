@@ -7,8 +7,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from .. import details
+from ..names import entries
 from ..reading import Reading
-from ..words import number
+from ..words import number, plain
 from . import style
 
 _STEPS = 400
@@ -18,7 +19,9 @@ _CHAINS = 4
 
 
 def _label(read: Reading, name: str, entry: int) -> str:
-    return read.heading([name]) + (f", entry {entry}" if read.decisions[name]["size"] else "")
+    own = read.decisions[name]
+    which = plain(own["over"][entry]) if own.get("over") else f"entry {entry}"
+    return read.heading([name]) + f", {which}" * bool(own["size"])
 
 
 def marginal(read: Reading, ax: Axes, name: str, entry: int = 0) -> None:
@@ -55,9 +58,9 @@ def _options(read: Reading, ax: Axes, name: str, colours: np.ndarray) -> None:
     if numeric:
         style.numeric(ax.xaxis)
     else:
-        every = 1 + len(values) // 12
-        labels = [style.literal(read.bare(name, value), 14) for value in values[::every]]
-        ax.set_xticks(range(0, len(values), every), labels, rotation=30, ha="right")
+        every = 1 + (len(values) - 1) // 4
+        labels = [style.literal(read.bare(name, value), 10) for value in values[::every]]
+        ax.set_xticks(range(0, len(values), every), labels)
     ax.set_ylim(bottom=0)
     style.shares(ax.yaxis)
     style.legend(
@@ -70,10 +73,10 @@ def trace(read: Reading, ax: Axes, name: str, entry: int = 0) -> None:
     """The first few chains after burn-in. Chains that agree have converged."""
     chains = read.solution["diagnostics"]["trace"][name][:_CHAINS]
     if read.decisions[name]["size"]:
-        chains = [[step[entry] for step in chain] for chain in chains]
+        chains = [[[*entries(step).values()][entry] for step in chain] for chain in chains]
     labels = list(dict.fromkeys(step for chain in chains for step in chain))
     numeric = all(isinstance(label, int | float) for label in labels)
-    for chain, colour in zip(chains, style.PALETTE, strict=False):
+    for chain, colour in zip(chains, style.OTHERS, strict=False):
         every = 1 + len(chain) // _STEPS
         heights = [step if numeric else labels.index(step) for step in chain[::every]]
         ax.plot(range(0, len(chain), every), heights, color=colour, linewidth=0.9, alpha=0.85)

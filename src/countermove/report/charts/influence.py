@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse, Patch, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 
-from ..reading import Data, spoken
-from ..words import shortened, width
+from ...model.deadline import poll
+from ..names import Data
+from ..words import shortened, spoken, width, wrapped
 from . import style
 from .layout import lay_out
 
 _FONT, _LINE, _CHARACTER = 10.5, 12.0, 6.2
 """The font's size, a line's height and a character's mean width."""
 _BETWEEN_ROWS, _KEY_ROW = 30.0, 17.0
-_FILLS = ("#d3e8f7", "#f3bf5c")
+_HERS, _THEIRS = "#d3e8f7", ("#f3bf5c", "#9fdcc6", "#e9bfd6", "#d9d2f0", "#f5ee9e", "#f2b79b")
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class _Shape:
 
 
 def _shape(node: Data) -> _Shape:
-    name = shortened(spoken(node["name"]), 33)
-    longest = min(max(8, *map(len, name.split())), 13)
-    lines = textwrap.wrap(name, max(longest * len(name) // width(name), 4, len(name) // 3))
+    name = shortened(spoken(node["name"]), 60)
+    longest = min(max(8, *map(width, name.split())), 16)
+    lines = wrapped(name, max(longest, width(name) // 3))
     if node["kind"] == "payoff":
         lines.append("payoff")
     across, down = _CHARACTER * max(map(width, lines)), _LINE * len(lines)
@@ -54,7 +54,8 @@ class Picture:
 
     def __init__(self, model: Data) -> None:
         self.nodes = model["nodes"]
-        self.fills = dict(zip((agent["name"] for agent in model["agents"]), _FILLS, strict=False))
+        her, *others = (agent["name"] for agent in model["agents"])
+        self.fills = {her: _HERS} | dict(zip(others, cycle(_THEIRS)))
         self.shapes = [_shape(node) for node in self.nodes]
         self.layout = lay_out(
             [node["parents"] for node in self.nodes],
@@ -62,9 +63,9 @@ class Picture:
             [shape.kind == "payoff" for shape in self.shapes],
         )
         self.band = max(shape.height for shape in self.shapes)
-        self.key = [(shortened(spoken(name), 28), fill) for name, fill in self.fills.items()]
+        self.key = [(shortened(spoken(name), 36), fill) for name, fill in self.fills.items()]
         if any(node["agent"] is None for node in self.nodes):
-            self.key.append(("both", "white"))
+            self.key.append(("shared", "white"))
         self.width = max(self.layout.width, 250)
         rows = max(self.layout.row) + 1
         self.key_in_line = sum(_CHARACTER * width(label) + 34 for label, _ in self.key) < self.width
@@ -82,6 +83,7 @@ class Picture:
         ax.set(xlim=(0, self.width), ylim=(self.height, 0), aspect="equal")
         ax.set_axis_off()
         for route in self.layout.routes:
+            poll()
             self._arc(ax, route, scale)
         for place, shape in enumerate(self.shapes):
             x, y = self._centre(place)
@@ -109,10 +111,12 @@ class Picture:
     def _port(self, route: list[int], end: int) -> tuple[float, float]:
         """Where an arc leaves (`end` 0) or arrives (-1). A node's arcs fan out along its edge."""
         node, neighbour = route[end], 1 if end == 0 else -2
-        fellows = [own for own in self.layout.routes if own[end] == node]
-        fellows.sort(key=lambda own: self.layout.x[own[neighbour]])
+        fellows = sorted(
+            {own[neighbour] for own in self.layout.routes if own[end] == node},
+            key=self.layout.x.__getitem__,
+        )
         shape, (x, y) = self.shapes[node], self._centre(node)
-        offset = 0.72 * shape.width * ((fellows.index(route) + 0.5) / len(fellows) - 0.5)
+        offset = 0.72 * shape.width * ((fellows.index(route[neighbour]) + 0.5) / len(fellows) - 0.5)
         return x + offset, y + shape.reach(offset) * (1 if end == 0 else -1)
 
     def _arc(self, ax: Axes, route: list[int], scale: float) -> None:

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 
+from ...model.deadline import poll
+
 _GAP = 12.0
 """Points between neighbours in a row: about one line of text."""
 _ARC_WIDTH = 2.0
@@ -21,6 +23,8 @@ _SWEEPS = 12
 """Passes down and up that pull nodes towards their neighbours; later ones move little."""
 _STRETCH, _PHONE_WIDTH = 1.3, 330
 """A narrow graph may widen by this factor to straighten its arcs, while it fits a phone."""
+_WIDEST = 560
+"""The points that one row's nodes may take, so that a page prints them at a legible size."""
 
 
 @dataclass(frozen=True)
@@ -36,25 +40,23 @@ class Layout:
 def lay_out(
     parents: Sequence[Sequence[int]], widths: Sequence[float], last: Sequence[bool]
 ) -> Layout:
-    """Place nodes of these widths. Those marked `last` share the bottom row."""
+    """Place nodes of these widths. Those marked `last` go at the bottom."""
     order, arcs = _ordered(parents)
-    row = [0] * len(parents)
-    for node in order:
-        row[node] = max((row[start] + 1 for start, end in arcs if end == node), default=0)
-    row = [max(row) if own else level for level, own in zip(row, last, strict=True)]
-    for node in reversed(order):
-        below = [row[end] for start, end in arcs if start == node]
-        if below and len(parents[node]) < len(below) + (not parents[node]):
-            row[node] = min(below) - 1
+    row = _rows(order, arcs, widths, last)
     sizes, routes = list(widths), []
+    # Arcs to one node run together through the rows between, which saves most of the lines.
+    passes: dict[tuple[int, int], int] = {}
     for start, end in arcs:
         levels = range(row[start] + 1, row[end])
-        routes.append([start, *range(len(row), len(row) + len(levels)), end])
-        row += levels
-        sizes += [_ARC_WIDTH] * len(levels)
+        for level in levels:
+            if (end, level) not in passes:
+                passes[end, level] = len(row)
+                row.append(level)
+                sizes.append(_ARC_WIDTH)
+        routes.append([start, *(passes[end, level] for level in levels), end])
     above: list[list[int]] = [[] for _ in row]
     below_each: list[list[int]] = [[] for _ in row]
-    for start, end in (pair for route in routes for pair in pairwise(route)):
+    for start, end in dict.fromkeys(pair for route in routes for pair in pairwise(route)):
         above[end].append(start)
         below_each[start].append(end)
     rows = [[k for k, own in enumerate(row) if own == level] for level in range(max(row) + 1)]
@@ -63,6 +65,31 @@ def lay_out(
         rows, sizes, [a + b for a, b in zip(above, below_each, strict=True)]
     )
     return Layout(x, row, routes, width)
+
+
+def _rows(
+    order: list[int], arcs: list[tuple[int, int]], widths: Sequence[float], last: Sequence[bool]
+) -> list[int]:
+    """Each node's row: the lowest above all its children that still has room for it.
+
+    This is list scheduling from the bottom, longest path first (Hu, 1961).
+    """
+    depth = dict.fromkeys(order, 0)
+    for start, end in arcs:
+        depth[end] = max(depth[end], depth[start] + 1)
+    height: dict[int, int] = {}
+    taken: list[float] = []
+    for node in sorted(order, key=lambda node: (not last[node], -depth[node])):
+        level = max(
+            (height[end] + 1 for start, end in arcs if start == node), default=1 - last[node]
+        )
+        taken += [0.0] * (level + 2 - len(taken))
+        while taken[level] and taken[level] + widths[node] > _WIDEST:
+            level += 1
+            taken.append(0.0)
+        height[node], taken[level] = level, taken[level] + widths[node] + _GAP
+    used = sorted(set(height.values()), reverse=True)
+    return [used.index(height[node]) for node in range(len(order))]
 
 
 def _ordered(parents: Sequence[Sequence[int]]) -> tuple[list[int], list[tuple[int, int]]]:
@@ -101,6 +128,7 @@ def _minimise_crossings(
 
     rng, candidates = random.Random(0), []
     for _ in range(max(1, min(_RESTARTS, _RESTART_BUDGET // len(above)))):
+        poll()
         for links, sweep in ((above, rows), (below, rows[::-1])) * 2:
             for fixed, own in pairwise(sweep):
                 place = {node: k / len(fixed) for k, node in enumerate(fixed)}

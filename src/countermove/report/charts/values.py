@@ -1,19 +1,21 @@
-"""What the options are worth, and how the best one moves in a sweep."""
+"""What the options cost or gain, and how the recommendation is spread."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from .. import tables
-from ..reading import Data, Reading, with_unit
-from ..words import plain
+from .. import details, tables
+from ..names import Data, entries, is_mix
+from ..reading import Reading
+from ..tables import Table
 from . import style
 
 
-def _errors(rows: Sequence[Data]) -> tuple[np.ndarray, np.ndarray]:
+def errors_of(rows: Sequence[Data]) -> tuple[np.ndarray, np.ndarray]:
     """Values (n,), and how far their intervals reach below and above (2, n)."""
     values = np.array([row["certainty_equivalent"] for row in rows], float)
     ends = np.array([row["certainty_equivalent_interval"] for row in rows], float)
@@ -28,101 +30,100 @@ def _hidden_gap(values: np.ndarray) -> float:
     return float(gaps.min()) if len(gaps) and gaps.max() > 40 * gaps.min() else 0.0
 
 
-def _shortfall_axis(ax: Axes, least: float, most: float) -> None:
-    """A log axis that runs down to 0 on the right, so that further right is still better."""
+def _shortfall_axis(read: Reading, ax: Axes, least: float, most: float) -> None:
+    """A log axis of the gap to the best, on which better lies the same way as on a plain one."""
     linear = 10 ** np.floor(np.log10(max(least, 1e-9 * most)))
     decades = np.arange(np.floor(np.log10(most / linear)) + 1)
     ax.set_xscale("symlog", linthresh=linear)
-    ax.set_xlim(2.5 * most, -0.5 * linear)
-    ax.set_xticks([0, *linear * 10 ** decades[:: -(1 + len(decades) // 4)]])
+    ax.set_xlim(*(2.5 * most, -0.5 * linear)[:: read.sign])
+    ax.set_xticks([0, *(linear * 10 ** decades[:: -(1 + len(decades) // 3)])[:2]])
     ax.set_xticks([], minor=True)
-    ax.xaxis.set_major_formatter(style.short_number)
+    ax.xaxis.set_major_formatter(style.amounts(read.unit))
 
 
 def worth(read: Reading, ax: Axes) -> None:
     """The leading options, one to a row. If some are far behind, the axis is the shortfall."""
-    table = tables.options(read, response=False)
+    table = tables.options(read)
     rows = [read.options[k] for k in table.kept(style.ROWS)]
-    table = table.cut(style.ROWS)
-    values, errors = _errors(rows)
-    labels = [read.brief(row["decision"]) for row in rows]
-    if gap := _hidden_gap(values):
-        values, errors = values.max() - values, errors[::-1]
+    marked = table.cut(style.ROWS).marked
+    values, errors = errors_of(rows)
+    labels = details.captions(read, [row["decision"] for row in rows])
+    gap = _hidden_gap(values)
+    places = values.max() - values if gap else read.sign * values
+    errors = errors[::-1] if gap or read.sign < 0 else errors
     for row in range(len(rows)):
-        marker, colour = ("D", style.HERS) if row == table.marked else ("o", style.GREY)
-        ax.errorbar(values[row], row, xerr=errors[:, [row]], fmt=marker, color=colour, capsize=3)
+        marker, colour = ("D", style.ADVISED) if row == marked else ("o", style.GREY)
+        ax.errorbar(places[row], row, xerr=errors[:, [row]], fmt=marker, color=colour)
     if gap:
-        _shortfall_axis(ax, gap, values.max())
-        measure = with_unit("behind the best", read.unit) + ", log scale"
+        _shortfall_axis(read, ax, gap, places.max())
+        measure = read.unit.heading("behind the best") + ", log scale"
     else:
-        ax.margins(x=0.12)
-        style.numeric(ax.xaxis, 4 if max(map(len, labels)) < 12 else 3)
-        measure = with_unit("worth", read.unit)
-    style.name_rows(ax, labels, table.marked)
-    style.beside_rows(ax, [row[1] for row in table.rows], table.marked)
-    style.finish(ax, measure, table.headers[0], "both")
+        ax.margins(x=0.15)
+        style.numeric(ax.xaxis, 3 if max(map(len, labels)) < 12 else 2, unit=read.unit)
+        measure = read.unit.heading(read.measure)
+    style.name_rows(ax, labels, marked)
+    style.beside_rows(ax, [tables.worth_cell(read, row) for row in rows], marked)
+    named = read.choice_heading(read.decision) if read.options is not read.ranked else ""
+    style.finish(ax, measure, named, "both")
 
 
 def profile(read: Reading, ax: Axes) -> None:
-    """The worth along the whole of one numeric decision."""
+    """The cost or gain along the whole of one numeric decision."""
     (name,) = read.decision
-    values, errors = _errors(read.options)
+    values, errors = errors_of(read.options)
     places = [row["decision"][name] for row in read.options]
-    ax.errorbar(places, values, errors, fmt=".-", color=style.GREY, linewidth=1)
-    if (own := read.chosen.get("certainty_equivalent")) is not None:
-        marks = ax.plot(read.decision[name], own, "D", color=style.HERS, zorder=3)
+    told = read.sign * values
+    ax.errorbar(places, told, errors[:: read.sign], fmt=".-", color=style.GREY, linewidth=1)
+    if (own := read.told(read.worth(read.chosen))) is not None:
+        marks = ax.plot(read.decision[name], own, "D", color=style.ADVISED, zorder=3)
         style.legend(ax, marks, [read.choice(read.decision)])
-    style.numeric(ax.xaxis)
-    label = with_unit("worth", read.unit)
-    if values.max() < 0 and values.min() < 30 * np.median(values):
-        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(-values.max())))
-        ax.set_ylim(1.5 * values.min(), values.max() / 1.5)
-        ax.yaxis.set_major_formatter(style.short_number)
+    style.numeric(ax.xaxis, 4)
+    label = read.unit.heading(read.measure)
+    if values.max() < 0 and told.max() > 30 * min(np.median(told), 3 * told.min()):
+        ax.set_yscale("log")
+        style.logarithmic(ax.yaxis)
+        ax.yaxis.set_major_formatter(style.amounts(read.unit))
         label += ", log scale"
     else:
-        style.numeric(ax.yaxis)
+        style.numeric(ax.yaxis, unit=read.unit)
     style.finish(ax, read.heading([name]), label)
 
 
-def entries(ax: Axes, values: Sequence[float], label: str, colour: str) -> None:
-    """A vector, one bar an entry."""
-    ax.bar(range(len(values)), values, color=colour)
-    style.numeric(ax.xaxis, 10, whole=True)
+def is_numeric(vector: Any) -> bool:
+    """Whether a vector's entries are all numbers, and so can be drawn as bars."""
+    return all(isinstance(one, int | float) for one in entries(vector).values())
+
+
+def bars(ax: Axes, table: Table, sizes: Sequence[float], label: str, colour: str) -> None:
+    """One named bar for each of a table's leading rows, with its last cell beside it."""
+    kept = table.kept(2 * style.ROWS)
+    ax.barh(range(len(kept)), [sizes[k] for k in kept], 0.7, color=colour)
+    style.name_rows(ax, [table.rows[k][0] for k in kept])
+    style.beside_rows(ax, [table.rows[k][1] for k in kept])
+    style.numeric(ax.xaxis, 3)
+    some = f": the largest {len(kept)} of {len(sizes):,}" * (len(kept) < len(sizes))
+    style.finish(ax, label + some, grid="x")
+
+
+def vector(read: Reading, ax: Axes, name: str, value: Any, table: Table, colour: str) -> None:
+    """A vector, one bar an entry, by name if they have names."""
+    sizes = list(entries(value).values())
+    if isinstance(value, Mapping):
+        bars(ax, table, sizes, read.heading([name]), colour)
+        if read.is_share(name):
+            style.shares(ax.xaxis)
+        return
+    ax.bar(range(len(sizes)), sizes, color=colour)
+    style.numeric(ax.xaxis, 10 if len(sizes) < 100 else 5, whole=True)
     style.numeric(ax.yaxis)
-    style.finish(ax, "entry, counted from 0", label)
+    style.finish(ax, "entry, counted from 0", read.heading([name]))
 
 
-def allocation(read: Reading, ax: Axes) -> None:
-    """Her choice of a vector."""
-    name = read.vectors[0]
-    entries(ax, read.decision[name], read.heading([name]), style.HERS)
-
-
-def _swept(read: Reading, ax: Axes, label: str) -> None:
-    for switch in read.data["switches"]:
-        ax.axvline(sum(switch["between"]) / 2, color=style.ALERT, linestyle="--", linewidth=1)
-    style.numeric(ax.xaxis)
-    style.finish(ax, plain(read.data["variable"]), label)
-
-
-def sweep_decision(read: Reading, ax: Axes) -> None:
-    """The best choice at each value, with a dashed line at each switch."""
-    points = read.points
-    places, decisions = [p["value"] for p in points], [p["decision"] for p in points]
-    if name := read.axis(decisions):
-        ax.plot(places, [decision[name] for decision in decisions], "o", color=style.HERS)
-        style.numeric(ax.yaxis, whole=not read.decisions[name]["continuous"])
+def allocation(read: Reading, ax: Axes, name: str) -> None:
+    """Her choice of a vector, or of a mix."""
+    value, table = read.printed(read.decision)[name], tables.allocation(read, name)
+    if is_mix(value):
+        bars(ax, table, [one["probability"] for one in value], "how often", style.ADVISED)
+        style.shares(ax.xaxis)
     else:
-        labels = [read.label(decision) for decision in decisions]
-        distinct = list(dict.fromkeys(labels))
-        ax.plot(places, [distinct.index(label) for label in labels], "o", color=style.HERS)
-        style.name_rows(ax, distinct)
-    _swept(read, ax, f"best {read.heading(decisions[0])}")
-
-
-def sweep_worth(read: Reading, ax: Axes) -> None:
-    """What the best choice is worth at each value."""
-    values, errors = _errors(read.points)
-    ax.errorbar([p["value"] for p in read.points], values, errors, fmt="o-", color=style.HERS)
-    style.numeric(ax.yaxis)
-    _swept(read, ax, with_unit("worth", read.unit))
+        vector(read, ax, name, value, table, style.ADVISED)
