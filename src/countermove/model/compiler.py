@@ -13,18 +13,19 @@ import numpy as np
 from . import functions, matrices
 from .builder import UNREDUCED, Builder
 from .code import Compilable
+from .comprehensions import FEWEST_AT_ONCE, NotEntrywise, Passes
 from .deadline import poll
 from .distributions import distribution
-from .errors import ModelError, Source, suggestion
-from .expansion import Macro, extent, macros
+from .errors import ModelError, Source
+from .expansion import bound, extent, macros
 from .faults import absent
 from .fit import check_options, never_equal, never_found
 from .game import Code, Definition, Formula, Game, Key, Table
 from .graph import Array, Layer
-from .limits import MAX_NUMBER
+from .limits import MAX_NUMBER, MAX_OPERATIONS
 from .operations import locate
 from .parser import DISTRIBUTIONS, parse
-from .tables import aligned, check_level, each, indexed, rows_of, selected, table
+from .tables import aligned, check_level, each, indexed, selected, table
 from .terms import Expression, Term
 from .tokens import canonical
 from .values import Kind, Level, Regular, Uneven, Value, describe, kind_of, numeric, with_amounts
@@ -45,12 +46,14 @@ class _Place:
 
     `key` is unique to that, and starts the keys of its draws. `owner` is the same wherever the
     term is the same as written. `given` has the parameters and the variables of comprehensions.
+    With `passes`, all those of a comprehension are being compiled at once.
     """
 
     key: str = ""
     owner: str = ""
     given: Mapping[str, Value] = field(default_factory=dict)
     expanded: bool = False
+    passes: Passes | None = None
 
 
 class Compiler:
@@ -144,6 +147,8 @@ class Compiler:
             if self.macros and not place.expanded:
                 builder.count_operations(0, extent([expression], self.macros, source)[0])
             return self._term(expression.term)
+        if self._place.passes:
+            raise NotEntrywise
         if isinstance(definition, Code):
             parents = {name: self._named(canonical(name)) for name in definition.parents}
             assert isinstance(definition, Compilable)
@@ -173,7 +178,7 @@ class Compiler:
         return Regular(self.builder.constant(self._check_numbers(numbers)), keys)
 
     def _term(self, term: Term) -> Value:
-        builder, parts = self.builder, term.parts
+        builder, parts, passes = self.builder, term.parts, self._place.passes
         if self._place.expanded:
             builder.count_operations(1)
         match term.form:
@@ -188,7 +193,11 @@ class Compiler:
             case "arithmetic":
                 result = self._term(parts[0])
                 for op, part in zip(term.value, parts[1:], strict=True):
-                    result = functions.arithmetic(builder, op, result, self._term(part))
+                    operand = self._term(part)
+                    if passes and op == "matmul":
+                        passes.refuse(result, unless_rows=True)
+                        passes.refuse(operand)
+                    result = functions.arithmetic(builder, op, result, operand)
                 return result
             case "logic":
                 return self._logic(term.value, [partial(self._term, part) for part in parts])
@@ -199,7 +208,10 @@ class Compiler:
             case "index":
                 return self._index(term, self._term(parts[0]), self._term(parts[1]))
             case "table":
-                return table(builder, term.value, [self._term(part) for part in parts])
+                rows = [self._term(part) for part in parts]
+                if passes:
+                    passes.refuse(*rows)
+                return table(builder, term.value, rows)
         return self._call(term)
 
     def _literal(self, value: Key) -> Regular:
@@ -207,53 +219,40 @@ class Compiler:
         return Regular(node, (), Kind((value,), False)) if isinstance(value, str) else Regular(node)
 
     def _comprehension(self, term: Term) -> Value:
-        """A mapping gives its keys, which the result keeps, and a list gives its entries."""
         builder, place = self.builder, self._place
         (name, braces), (source, entry, *condition) = term.value, term.parts
-        keys, items = self._items(self._term(source), braces)
+        if place.passes:
+            raise NotEntrywise
+        passes = Passes.of(builder, self._term(source), braces)
+        every_key = passes.keys and kind_of(passes.keys)
+
+        def row(item: Value, key: object, together: Passes | None = None) -> Value | None:
+            if every_key and isinstance(item, Regular):
+                self._looping[item.kind] = every_key
+            given = {**place.given, name: item}
+            with self._within(_Place(f"{place.key}@{key}", place.owner, given, True, together)):
+                return self._term(entry) if not condition or self._filter(condition[0]) else None
+
         rows: dict[int, Value] = {}
-        cheapest: list[int] = []
-        for position, item in enumerate(items):
+        cheapest = MAX_OPERATIONS
+        for position in range(passes.count):
             poll()
-            before, given = builder.operations, {**place.given, name: item}
-            with self._within(_Place(f"{place.key}@{position}", place.owner, given, True)):
-                if not condition or self._filter(condition[0]):
-                    rows[position] = self._term(entry)
-            cheapest = [min([*cheapest, builder.operations - before])]
+            before = builder.operations
+            if found := row(passes.item(position), position):
+                rows[position] = found
+            cheapest = min(cheapest, builder.operations - before)
             if position:
-                builder.count_operations(0, cheapest[0] * (len(items) - position - 1))
+                builder.count_operations(0, cheapest * (passes.count - position - 1))
+            elif passes.count >= FEWEST_AT_ONCE and not condition:
+                with suppress(NotEntrywise, ModelError):
+                    return passes.result(row(passes.items(), "", passes) or rows[0], rows[0])
         if not rows:
             raise builder.error(
                 "no entry passes the 'if', and a table cannot be empty. "
                 "Write [x if condition else 0 for k in table]"
             )
-        level = None if keys is None else tuple(keys[position] for position in rows)
+        level = None if passes.keys is None else tuple(passes.keys[position] for position in rows)
         return table(builder, level, list(rows.values()))
-
-    def _items(self, whole: Value, braces: bool) -> tuple[Level, list[Value]]:
-        """The keys of a comprehension's result, and the values of its variable."""
-        builder = self.builder
-        if isinstance(whole, Uneven) and whole.selector is not None:
-            raise builder.error("'for' needs a table whose length and keys do not vary in play")
-        if isinstance(whole, Regular) and not whole.keys:
-            raise builder.error(
-                "'for' needs a list or a mapping, not a single value; arange(n) counts to n"
-            )
-        keys = whole.level if isinstance(whole, Uneven) else whole.keys[0]
-        length = len(whole.rows) if isinstance(whole, Uneven) else whole.node.shape[0]
-        builder.count_operations(0, length * (1 if keys else 2))
-        if keys is None and braces:
-            listed = isinstance(whole, Regular) and len(whole.keys) == 1
-            codes = builder.fixed_value(whole.node) if isinstance(whole, Regular) else None
-            if codes is None or not listed:
-                raise builder.error(f"keys are constant numbers or labels, not {describe(whole)}")
-            found = map(builder.labels.decode, codes.tolist())
-            keys = tuple(key if isinstance(key, str) else float(key) for key in found)
-        if keys is None:
-            return None, rows_of(builder, whole)
-        items = [replace(self._literal(key), kind=kind_of([key])) for key in keys]
-        self._looping |= dict.fromkeys((item.kind for item in items), kind_of(keys))
-        return keys, list(items)
 
     def _filter(self, condition: Term) -> bool:
         value = self._term(condition)
@@ -325,6 +324,8 @@ class Compiler:
     def _membership(self, term: Term, whole: Value, value: Regular) -> Value:
         """Whether a value is a key of a mapping, or an entry of a list."""
         builder = self.builder
+        if self._place.passes:
+            self._place.passes.refuse(whole)
         if isinstance(whole, Uneven) and whole.selector is not None:
             with builder.branch():
                 rows = [self._membership(term, row, value) for row in whole.rows]
@@ -372,14 +373,18 @@ class Compiler:
         """The value with the type it would have if no constant had switched these branches off,
         so that the formulas downstream work whichever way the constant is set."""
         doubts, self._doubts = self._doubts, {}
-        for term in unused:
-            with suppress(ModelError), self.builder.branch():
-                value = functions.widened(self.builder, value, self._term(term))
-        self._doubts = doubts
+        try:
+            for term in unused:
+                with suppress(ModelError), self.builder.branch():
+                    value = functions.widened(self.builder, value, self._term(term))
+        finally:
+            self._doubts = doubts
         return value
 
     def _index(self, term: Term, whole: Value, key: Value) -> Value:
-        builder = self.builder
+        builder, passes = self.builder, self._place.passes
+        if passes:
+            passes.refuse(whole)
         if isinstance(key, Uneven):
             return each(builder, partial(self._index, term, whole), [key])
         if isinstance(whole, Regular):
@@ -388,7 +393,7 @@ class Compiler:
             if not whole.keys:
                 raise builder.error("a single value is indexed, but only a table has entries")
             self._check_key(term, whole.keys[0], whole.node.shape[0], key)
-            return indexed(builder, whole, key)
+            return passes.indexed(whole, key) if passes else indexed(builder, whole, key)
         if whole.selector is not None:
             with builder.branch():
                 rows = [self._index(term, row, key) for row in whole.rows]
@@ -437,8 +442,15 @@ class Compiler:
         key = f"{self._place.key}#{ordinal}"
         if name in self.macros:
             return self._expanded(
-                name, _bound(builder, name, self.macros[name], args, keywords), key
+                name, bound(builder, name, self.macros[name], args, keywords), key
             )
+        if (passes := self._place.passes) and name in DISTRIBUTIONS:
+            if "size" in keywords:
+                raise NotEntrywise
+            args = [passes.spread(arg) for arg in args]
+            keywords = {word: passes.spread(value) for word, value in keywords.items()}
+        elif passes:
+            passes.check_call(name, args)
         if name not in DISTRIBUTIONS:
             if words:
                 raise builder.error(
@@ -453,24 +465,11 @@ class Compiler:
         poll()
         macro, caller = self.macros[name], self.builder.source
         try:
-            with self._within(_Place(key, f"functions.{name}", arguments, True)):
+            with self._within(
+                _Place(key, f"functions.{name}", arguments, True, self._place.passes)
+            ):
                 return self._definition(macro.body, caller, key)
         except ModelError as error:
             if error.cause.endswith(_IN_A_CALL):
                 raise
             raise ModelError(f"{error.cause} (in '{name}'{_IN_A_CALL}", error.source) from None
-
-
-def _bound(
-    builder: Builder, name: str, macro: Macro, args: Sequence[Value], keywords: Mapping[str, Value]
-) -> dict[str, Value]:
-    """The value of each of a function's parameters in one call."""
-    parameters = macro.parameters
-    form = f"{name}({', '.join(parameters)})"
-    for keyword in keywords:
-        if keyword not in parameters:
-            hint = suggestion(keyword, parameters) or " A comparison is written ==."
-            raise builder.error(f"there is no parameter '{keyword}' in {form}.{hint}")
-    if len(args) > len(parameters) or set(keywords) != set(parameters[len(args) :]):
-        raise builder.error(f"write {form}, with one value for each parameter")
-    return {**dict(zip(parameters, args, strict=False)), **keywords}

@@ -13,6 +13,7 @@ import numpy as np
 from .builder import Builder
 from .checks import LAYERS, check_decision, place
 from .choices import chosen
+from .comprehensions import listed_keys
 from .errors import ModelError, Source, suggestion
 from .faults import show
 from .game import Decision, Definition, Formula, Game, Key, Table
@@ -123,11 +124,9 @@ class _Domain:
         if not isinstance(value, Regular) or len(value.keys) != 1:
             raise self._error(key, f"'{key}' needs a mapping or a list, not {describe(value)}")
         self._check_constants(key, entry.uses)
-        codes = resolver.builder.fixed_value(value.node)
-        if codes is None:
+        if (keys := listed_keys(resolver.builder, value)) is None:
             raise self._error(key, f"a list for '{key}' must hold constants, with no draw")
-        found = map(resolver.builder.labels.decode, codes.tolist())
-        return tuple(one if isinstance(one, str) else float(one) for one in found)
+        return keys
 
     def _source(self, key: str) -> Source:
         decision = self._written

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from .errors import ModelError, Source
+from .builder import Builder
+from .errors import ModelError, Source, suggestion
 from .game import Code, Definition, Function
 from .limits import MAX_NESTING
 from .terms import Expression
 from .tokens import canonical
+from .values import Value
 
 Formulas = Callable[[Definition, Source], Iterator[tuple[Expression | Code, Source]]]
 
@@ -97,3 +99,18 @@ def _too_deep(source: Source) -> ModelError:
         f"{MAX_NESTING} levels deep; split it into variables",
         source,
     )
+
+
+def bound(
+    builder: Builder, name: str, macro: Macro, args: Sequence[Value], keywords: Mapping[str, Value]
+) -> dict[str, Value]:
+    """The value of each of a function's parameters in one call."""
+    parameters = macro.parameters
+    form = f"{name}({', '.join(parameters)})"
+    for keyword in keywords:
+        if keyword not in parameters:
+            hint = suggestion(keyword, parameters) or " A comparison is written ==."
+            raise builder.error(f"there is no parameter '{keyword}' in {form}.{hint}")
+    if len(args) > len(parameters) or set(keywords) != set(parameters[len(args) :]):
+        raise builder.error(f"write {form}, with one value for each parameter")
+    return {**dict(zip(parameters, args, strict=False)), **keywords}

@@ -126,6 +126,8 @@ def _best(builder: Builder, extreme: str, value: Regular) -> Regular:
 
 def among(builder: Builder, node: Node, candidates: Node) -> Node:
     """Whether each entry of a node equals some entry of a vector."""
+    if node.op == candidates.op == "constant":
+        return builder.constant(np.isin(node.data, candidates.data))
     if node.shape:
         candidates = _reshaped(builder, candidates, (1,) * len(node.shape) + candidates.shape)
         node = _reshaped(builder, node, (*node.shape, 1))

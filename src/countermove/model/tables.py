@@ -181,7 +181,15 @@ def aligned(builder: Builder, values: Sequence[Regular]) -> tuple[list[Node], tu
 
 
 def _mismatch(builder: Builder, a: Value, b: Value) -> Exception:
-    return builder.error(f"{describe(a)} cannot be combined with {describe(b)}")
+    cause = f"{describe(a)} cannot be combined with {describe(b)}"
+    first, second = ([*v.keys] if isinstance(v, Regular) else [v.level] for v in (a, b))
+    pairs = [(own, other) for own in first if own for other in second if other]
+    own, other = max(pairs, key=lambda pair: len({*pair[0]} & {*pair[1]}), default=((), ()))
+    if {*own} != {*other} and ({*own} & {*other} or len(first) == len(second) == 1 and pairs):
+        cause += f": {difference(own, other, 'the first', 'the second')}"
+    elif not pairs and any(first + second):
+        cause += ". Give both the same labels; a decision gets them from 'over: TABLE'"
+    return builder.error(cause)
 
 
 def each(builder: Builder, function: Callable[..., Value], values: Sequence[Value]) -> Value:

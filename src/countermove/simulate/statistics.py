@@ -62,9 +62,10 @@ def student(level: float, count: int) -> float:
 
 def resampled(values: Array, weights: Array, count: int) -> Array:
     """`count` equally likely atoms (count, ...) that stand for weighted values (n, ...)."""
-    if values.ndim == 1:
-        order = values.argsort()
-        values, weights = values[order], weights[order]
+    # Unsorted, evenly spaced picks would beat with the regular pattern of a stratified sample.
+    rows = values.reshape(len(values), -1)
+    order = np.einsum("nk,k->n", rows, np.cos(np.arange(rows.shape[1]))).argsort()
+    values, weights = values[order], weights[order]
     edges = weights.cumsum()
     places = np.searchsorted(edges, (np.arange(count) + 0.5) / count * edges[-1])
     return values[np.minimum(places, len(values) - 1)]
