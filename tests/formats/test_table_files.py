@@ -74,10 +74,16 @@ def test_how_a_table_was_saved_does_not_matter(read, content):
         ("2,5 %", 0.025),
         ("1,234E+3", 1234),
         ("TRUE", 1),
+        ("$2.5M", 2_500_000),
+        ("40K", 40_000),
     ],
 )
 def test_numbers_as_spreadsheets_show_them(read, cell, value):
     assert read(f'plan,price\na,"{cell}"') == {"a": value}
+
+
+def test_a_key_that_looks_like_an_amount_is_a_label(read):
+    assert read("plan,price\n3M,3M\n401k,1") == {"3M": 3e6, "401k": 1}
 
 
 def test_other_cells_settle_the_decimal_mark(read):

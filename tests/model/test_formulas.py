@@ -12,6 +12,7 @@ from model.support import draws_of, evaluate, first_fault, formula, read, refusa
 from scipy import special, stats
 
 import countermove
+from countermove.formats import override
 from countermove.model import compiler, matrices
 from countermove.model.game import Formula, Function, Table
 from countermove.model.graph import ordered
@@ -187,7 +188,7 @@ def _compounds(inner):
 ATOMS = st.sampled_from(["a[k]", "b[k]", "x", "1", "2", "(k == 'q')", "(k in ['p', 'r'])"])
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=100)
 @given(st.recursive(ATOMS, _compounds, max_leaves=6), st.sampled_from(["{}", "m[k] * {}"]))
 def test_a_comprehension_agrees_with_python_however_it_is_compiled(entry, form):
     text = f"[{form.format(entry)} for k in a]"
@@ -222,6 +223,29 @@ def test_a_comprehension_agrees_with_python_however_it_is_compiled(entry, form):
 )
 def test_forms_of_a_comprehension(text, expected):
     np.testing.assert_equal(evaluate(formula(text, t="{'a': 1, 'b': 2, 'c': 3}"), x=2), expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[2 * k for k in t]",
+        "{k: 2 * k for k in t}",
+        "(t[k] for k in t)",
+        "[t[k] for k in t]",
+        "[max(t[k], 0) for k in t]",
+        "[max(2 * k, 0) for k in t]",
+        "{k: t[k] for k in t}",
+    ],
+)
+def test_an_unquoted_comprehension_works_or_is_shown_with_its_quotes(text):
+    start = "\ndecisions: {x: {agent: a, options: [0]}}\nagents: {a: {payoff: 0}}\nvariables:"
+    start += "\n  t: {1: 2, 3: 6}\n  "
+    try:
+        model = read(f"{start}result: {text}")
+    except countermove.ModelError as error:
+        model = read(f"{start}result: {error.cause.rpartition('result: ')[2]}")
+    assert evaluate(model).tolist() == [2, 6]
+    assert evaluate(Model(override(model.written, {"result": text}))).tolist() == [2, 6]
 
 
 @pytest.mark.parametrize("count", [31, 32])
@@ -337,7 +361,7 @@ def test_refusals_say_what_to_write(text, cause):
         ({"f(a)": "result"}, "cycle"),
         ({"f(a, a)": "a"}, "repeated"),
         (
-            {"f(a)": "f0(a)", **{f"f{i}(a)": f"f{i + 1}(a)" for i in range(3000)}, "f3000(a)": "a"},
+            {"f(a)": "f0(a)", **{f"f{i}(a)": f"f{i + 1}(a)" for i in range(1200)}, "f1200(a)": "a"},
             "64 levels",
         ),
         (

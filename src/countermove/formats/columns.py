@@ -20,9 +20,10 @@ class Columns:
             {
                 text: found
                 for text in {cell for _, cells in sheet.rows for cell in cells[part]}
-                if isinstance(text, str) and (found := numeral(text, accounting=accounting))
+                if isinstance(text, str)
+                and (found := numeral(text, accounting=amount, scaled=amount))
             }
-            for part, accounting in ((slice(keys), False), (slice(keys, None), True))
+            for part, amount in ((slice(keys), False), (slice(keys, None), True))
         )
         self.value_marks = marks_shown(self.as_value.values())
         # Keys such as 1.2 may be section numbers, so they are no evidence about the values.

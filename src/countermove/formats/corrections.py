@@ -9,10 +9,23 @@ from . import limits
 from .text import shorten
 
 _LONGEST = 2000
+_NEEDS_QUOTES = "YAML needs straight quotes to read this line. Write: "
 _STRAIGHT = str.maketrans("“”„‘’", '"""\'\'')
 _QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^']|'')*')"""
 _KEY = re.compile(rf"""({_QUOTED}|[^\s"'\[\]{{}}(),:][^\[\]{{}}(),:]*):(?:\s+|$)""")
+_LOOP = re.compile(r"\S\s+for\s+\w+\s+in\b")
 _PIECE = re.compile(rf"(?<!\w){_QUOTED}|\s#.*|.")
+
+
+def lacks_brackets(text: str) -> bool:
+    """Whether text is the inside of a comprehension, such as `f(k) for k in table`."""
+    if "for" not in text:
+        return False
+    depth, outside = 0, []
+    for piece in _PIECE.findall(text):
+        outside.append(piece if not depth and len(piece) == 1 else "_")
+        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+    return _LOOP.search("".join(outside)) is not None
 
 
 def cut_formula(text: str, lines: list[str], line: int, column: int) -> str | None:
@@ -23,6 +36,8 @@ def cut_formula(text: str, lines: list[str], line: int, column: int) -> str | No
     whole = _split(rest)[0].strip()
     if not whole[len(text) :].lstrip().startswith(","):
         return None
+    if lacks_brackets(whole):
+        return _NEEDS_QUOTES + _corrected(lines[line].strip(), False)
     return (
         f"Inside [...] or {{...}} a comma ends an entry, so this is cut off at '{shorten(text)}'. "
         f"Put it in straight quotes: {_value(whole, True)}"
@@ -37,7 +52,7 @@ def advice(
     if len(typed) <= _LONGEST:
         corrected = _corrected(typed, in_flow)
         if corrected != typed:
-            return line, f"YAML needs straight quotes to read this line. Write: {corrected}"
+            return line, _NEEDS_QUOTES + corrected
     if "quoted scalar" in context and "escape" not in problem:
         return began, "A quote that opens on this line is never closed."
     if "flow" in context:
@@ -86,7 +101,8 @@ def _value(text: str, in_flow: bool, depth: int = 0) -> str:
         return text
     if value[0] in "[{":
         after = value[1 + len(",".join(_split(value[1:]))) :]
-        if len(after) <= 1:
+        inside = value[1:-1]
+        if len(after) <= 1 and not (len(_split(inside)) == 1 and lacks_brackets(inside)):
             return value[0] + _entries(value[1:], depth + 1)
     elif value[0] in "'\"" and value.count(value[0]) == 1:
         return text

@@ -6,6 +6,7 @@ import re
 
 from ..model.errors import ModelError, Source
 from ..model.game import Choice, Definition, Formula, Key, Table
+from .corrections import lacks_brackets
 from .text import shorten
 from .tree import Item
 from .values import Values, spelled_number
@@ -41,6 +42,11 @@ class Definitions(Values):
             return Formula(text, self.source(item, name)) if number is None else number
         if not item.children:
             raise self.error(f"A table in '{name}' is empty.", item, name)
+        *before, last = item.children
+        if len(before) == (item.kind == "mapping") and lacks_brackets(last.text):
+            # YAML takes the comprehension `[f(k) for k in table]` for a list of one formula.
+            text = f"{{{before[0].text}: {last.text}}}" if before else f"[{last.text}]"
+            return Formula(text, self.source(item, name))
         if item.kind == "list":
             entries = tuple(self.definition(child, name) for child in item.children)
             return Table(None, entries, self.source(item, name))

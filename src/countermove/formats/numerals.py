@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets show them: `5%`, `€1,200`, `1.234,5`, `(70)`."""
+"""Numbers as spreadsheets show them: `5%`, `€1,200`, `1.234,5`, `(70)`, `$2.5M`."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ _CURRENCY = re.compile(
     r"(?:US|[ACR])?\$|[¢-¥\u20a0-\u20c0￥]|(?<![A-Za-z])"
     r"(?:EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL|MXN|kr|zł)(?![A-Za-z])"
 )
-_PARTS = re.compile(r"([-+]?) *([\d.,][\d.,' ]*)(?:[eE]([-+]?\d{1,4}))? *(%?)")
+_PARTS = re.compile(r"([-+]?) *([\d.,][\d.,' ]*)(?:[eE]([-+]?\d{1,4}))? *([%kKM]?)")
+_SCALES = {"": 0, "%": -2, "k": 3, "K": 3, "M": 6}
 # The second way of grouping is India's: 12,34,567.
 _WHOLE = r"\d*|[1-9]\d{{0,2}}(?:[{0}' ]\d{{3}})+|[1-9]\d?(?:[{0}]\d\d)+[{0}]\d{{3}}"
 _DIGITS = {
@@ -37,8 +38,11 @@ class Numeral:
         return None not in (self.point, self.comma) and self.point != self.comma
 
 
-def numeral(text: str, *, accounting: bool = True) -> Numeral | None:
-    """The readings of a cell, or None if it is no number. `accounting` admits `(5)` and `5-`."""
+def numeral(text: str, *, accounting: bool = True, scaled: bool = False) -> Numeral | None:
+    """The readings of a cell, or None if it is no number.
+
+    `accounting` admits `(5)` and `5-`, and `scaled` admits `40k` and `3M`, labels as a key.
+    """
     if len(text) > _LONGEST:
         return None
     if text.lower() in _TRUTH:
@@ -56,11 +60,11 @@ def numeral(text: str, *, accounting: bool = True) -> Numeral | None:
     elif accounting and text.endswith("-"):
         text = "-" + text[:-1].strip()
     parts = _PARTS.fullmatch(text)
-    if parts is None:
+    if parts is None or (parts[4].isalpha() and not scaled):
         return None
-    sign, digits, exponent, percent = parts.groups()
-    # A percentage moves the exponent, so that 7% is the very float that 0.07 is.
-    power = int(exponent or 0) - 2 * len(percent)
+    sign, digits, exponent, suffix = parts.groups()
+    # A suffix moves the exponent, so that 7% is the very float that 0.07 is.
+    power = int(exponent or 0) + _SCALES[suffix]
     point, comma = (_reading(sign, digits.strip(), power, mark) for mark in ".,")
     if exponent and point is not None and comma is not None:
         point, comma = (None, comma) if "," in digits else (point, None if "." in digits else comma)

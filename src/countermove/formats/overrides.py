@@ -15,13 +15,15 @@ from ..model.faults import listing
 from ..model.game import Code, Definition, Formula, Game, Key, Table, entry_name
 from ..model.privacy import announced
 from . import limits
+from .corrections import lacks_brackets
 from .definitions import Definitions
 from .text import tidy
 from .tree import Item, parse
 from .values import spelled_number
 
 _YAML = re.compile(r'\[.*\]|\{.*\}|"[^"]*"', re.DOTALL)
-_INDEXED = re.compile(r"[\]}]\s*\[")
+_GOES_ON = re.compile(r"[\]}]\s*[^\s,\]}]|\w\[")
+"""A table followed by an index or an operator, or with an index in it."""
 _SUBSCRIPT = re.compile(r"""\[\s*(?:'([^']*)'|"([^"]*)"|([^\]]*?))\s*\]\s*""")
 
 
@@ -155,12 +157,12 @@ def _number(value: Any, source: Source) -> float:
 def _from_text(text: str, source: Source) -> Definition:
     values = Definitions(str(source.file), Path(), numbered=False)
     # YAML would take `categorical({'a': 1})` for a mapping, so it sees only tables.
-    if not _YAML.fullmatch(text):
+    if not _YAML.fullmatch(text) or lacks_brackets(text[1:-1]):
         return values.definition(Item("scalar", 1, text), source.name)
     try:
         item = parse(text, values.file)
     except ModelError as error:
-        if _INDEXED.search(text):
+        if _GOES_ON.search(text):
             return Formula(text, source)
         raise ModelError(error.cause, source) from None
     return values.definition(item, source.name)
