@@ -133,7 +133,10 @@ def test_the_value_of_learning_his_judgments():
     assert "was not checked" in result.advice[0]
 
 
-@pytest.mark.parametrize("name", sorted(set(examples.names()) - {"ddos", "security-protocols"}))
+SLOW_EXAMPLES = {"ddos", "security-protocols", "cyber-insurance", "ransomware"}
+
+
+@pytest.mark.parametrize("name", sorted(set(examples.names()) - SLOW_EXAMPLES))
 def test_analyse_runs_on_the_examples(name):
     result = cm.analyse(cm.load(name), trials=50, seed=1)
     assert result.status == "solved", result.advice

@@ -6,7 +6,8 @@ import sys
 import pytest
 
 from countermove.cli.main import main
-from countermove.formats import examples
+from countermove.formats import examples, load, loads
+from countermove.formats.dumping import dumps
 
 MODEL = """format: 1
 decisions:
@@ -58,6 +59,17 @@ def test_a_printed_example_passes_the_check(command, name):
     assert name in command("example")[1]
     status, out, _ = command("check model.yaml --json", command(f"example {name}")[1])
     assert (status, json.loads(out)["status"]) == (0, "valid")
+
+
+def test_an_example_is_copied_with_its_spreadsheet(command, tmp_path):
+    assert command("example ransomware --into study")[0] == 0
+    sheet = tmp_path / "study" / "controls.csv"
+    printed = loads(command("example ransomware")[1])
+    assert dumps(load(sheet.with_name("ransomware.yaml"))) == dumps(printed)
+    sheet.write_text(sheet.read_text().replace("MFA", "Passkeys"))
+    status, _, error = command("example ransomware --into study")
+    assert status == 2 and "exists already" in error
+    assert "Passkeys" in load(sheet.with_name("ransomware.yaml")).variables["cost"].keys
 
 
 @pytest.mark.parametrize("verb", ["solve", "check", "analyse"])

@@ -86,6 +86,13 @@ def test_a_portfolio_is_aligned_by_label(changes):
     assert solution.expected_utility == pytest.approx(worth)
 
 
+def test_the_ransomware_example_agrees_with_quadrature():
+    solution = countermove.solve(countermove.load("ransomware"), seed=1, workers=1)
+    bought = [label for label, taken in solution.decision["buy"].items() if taken]
+    assert (bought, solution.decision["insurance"]) == (["MFA"], "full")
+    assert abs(solution.expected_utility + 216_357.152) < 4 * solution.standard_error
+
+
 def test_responses_and_policies_use_the_labels(tmp_path):
     solution = solved(PORTFOLIO)
     web = {"web": 1, "mail": 0}

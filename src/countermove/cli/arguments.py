@@ -156,6 +156,7 @@ def parser() -> argparse.ArgumentParser:
     _add_outputs(own)
     own = command("example", "list the examples, or print one to start from")
     own.add_argument("name", metavar="NAME", nargs="?")
+    own.add_argument("--into", metavar="FOLDER", help="write it there with its spreadsheets")
     own.add_argument("--schema", action="store_true", help="print the JSON Schema for editors")
     own = command("convert", "convert a model to YAML, JSON or Gambit's .efg")
     _add_model(own)

@@ -27,6 +27,7 @@ EXAMPLES = {
     "example": {
         "example": "list the examples",
         "example security-protocols > model.yaml": "start a model of your own from one",
+        "example ransomware --into study": "copy one with its spreadsheet",
     },
     "convert": {"convert model.yaml model.json": "write a model as JSON"},
 }

@@ -91,6 +91,10 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 def _example(arguments: Namespace) -> int:
     if arguments.schema:
         screen.show(formats.SCHEMA.read_text("utf-8"), end="")
+    elif arguments.into is not None:
+        if not arguments.name:
+            raise ModelError("--into needs an example's name; 'countermove example' lists them.")
+        screen.show("\n".join(map(str, examples.copy(arguments.name, arguments.into))))
     elif arguments.name:
         screen.show(examples.text(arguments.name), end="")
     else:

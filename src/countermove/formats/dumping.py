@@ -32,6 +32,11 @@ def dumps_json(game: Game) -> str:
     return text + "\n"
 
 
+def flow(table: Definition) -> str:
+    """A list or a mapping of numbers as one line of YAML."""
+    return " ".join(_flow(_plain(table)) or ())
+
+
 def _document(game: Game) -> dict[Any, Any]:
     def present(part: object, keys: tuple[str, ...]) -> dict[str, Any]:
         values = {key: getattr(part, key) for key in keys}
