@@ -246,6 +246,11 @@ def _compiled(game: Game) -> Model:
             return Model(game)
         except Misjudged as error:
             game = _without_shortcut(game, error)
+        except ModelError:
+            from .formats.review import refuse
+
+            refuse(game, [])
+            raise
 
 
 def _without_shortcut(game: Game, error: Misjudged) -> Game:

@@ -134,3 +134,21 @@ def test_an_error_in_using_it_quotes_nothing(run, model, verb, payoff):
 def test_it_cannot_be_listed_as_an_outcome(run, model):
     status, _, err = run("solve", model(x="pay + 0", more="outcomes: [x]\n"))
     assert status == 2 and "m.yaml:10: the outcome 'x' is a constant from a table outside" in err
+
+
+def test_its_entries_are_not_named_by_the_ranking_of_assumptions_or_by_set(run, model):
+    more = """  he:
+    payoff: raid * (max(pay) - 123000)
+    perturb: {pay: "pay * uniform(0.9, 1.1)"}
+"""
+    path = model(payoff="d - raid", more=more)
+    text = Path(path).read_text()
+    Path(path).write_text(
+        text.replace("variables:", "  raid: {agent: he, options: [0, 1]}\nvariables:")
+    )
+    status, out, _ = run("robustness", path, "--trials", 50, "--seed", 1, "--json")
+    assert status == 0 and json.loads(out)["assumptions"][0]["name"] == "pay"
+    assert not CONTENTS.search(out)
+    status, _, err = run("solve", path, "--set", "pay[role]=1")
+    assert status == 2 and not CONTENTS.search(err)
+    assert not CONTENTS.search(run("solve", path, "--set", "x=sum(pay)", "--json")[1])

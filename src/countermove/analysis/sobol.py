@@ -8,6 +8,7 @@ import numpy as np
 
 from ..diagram.diagram import Diagram
 from ..model.graph import Array
+from ..model.privacy import withheld
 from .trials import Trials
 
 _MOST_ENTRIES = 256
@@ -52,7 +53,7 @@ def _centred(effects: Array) -> Array:
 def rank(trials: Trials, regret: Array, diagram: Diagram) -> list[dict[str, Any]]:
     """Each entry's part in the responses and in her regret, the most telling first."""
     effects = _centred(trials.responses), _centred(regret[None])
-    rows = []
+    rows, private = [], withheld(diagram.game)
     for (agent, name), values in trials.entries.items():
         owner = diagram.game.agents[agent]
         flat = values.reshape(len(values), -1)
@@ -62,7 +63,7 @@ def rank(trials: Trials, regret: Array, diagram: Diagram) -> list[dict[str, Any]
         shares = shares.reshape(-1, 2)
         response, regretted = np.minimum(shares.sum(0), 1)
         entry = None
-        if values.ndim > 1 and shares.any():
+        if values.ndim > 1 and shares.any() and name not in private:
             place = np.unravel_index(varying[(shares @ [1e-3, 1]).argmax()], values.shape[1:])
             keys = diagram.views[agent].keys.get(name) or (None,) * len(place)
             entry = [

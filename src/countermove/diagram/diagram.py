@@ -359,11 +359,17 @@ class Diagram:
     def _missing_belief(self, his: str, theirs: str, mutual: bool = False) -> NoReturn:
         him, other = (self.game.decision(name).agent for name in (his, theirs))
         also = f", and an entry '{his}' under agents.{other}.believes" if mutual else ""
+        order = [decision.name for decision in self.game.decisions]
+        remedy, source = "Add", self.game.place("agents", him, "believes")
+        if order.index(theirs) < order.index(his):
+            sees = ", ".join([*self.game.decision(his).sees, theirs])
+            remedy = f"If {him} sees it first, give '{his}' the key 'sees: [{sees}]'. If not, add"
+            source = self.game.place("decisions", his, "sees")
         raise ModelError(
             f"the best '{his}' depends on how {other} chooses '{theirs}', which in turn depends on "
-            f"how {him} chooses. Add an entry '{theirs}' under agents.{him}.believes to say how "
-            f"he expects that choice to be made{also}, or use --level K for level-k reasoning.",
-            self.game.place("agents", him, "believes"),
+            f"how {him} chooses. {remedy} an entry '{theirs}' under agents.{him}.believes to say "
+            f"how he expects that choice to be made{also}, or use --level K for level-k reasoning.",
+            source,
         )
 
     def _tie_inputs(self, move: Move) -> tuple[str, ...]:

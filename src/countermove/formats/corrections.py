@@ -70,6 +70,23 @@ def advice(
     return line, f"This is not valid YAML: {shorten(problem, 200)}."
 
 
+def as_entry(text: str) -> str:
+    """Text as an entry of a `[...]` or `{...}`, in quotes if it needs them."""
+    return (
+        json.dumps(text, ensure_ascii=False) if re.search(r"[][{},#]|: |^[^\w./]", text) else text
+    )
+
+
+def in_line(line: str, typed: str, meant: str) -> str | None:
+    """A line `name: formula` with its formula corrected, or None for a line of any other form."""
+    key = _KEY.match(line.strip())
+    rest = line.strip()[key.end() :].partition(" #")[0].strip() if key else ""
+    if key is None or typed not in (rest, rest[1:-1] if re.fullmatch(_QUOTED, rest) else None):
+        return None
+    listed = re.fullmatch(r"\[[-\d.e, ]*\]", meant)
+    return f"{key[1]}: {meant if listed else _value(meant, False)}"
+
+
 def _corrected(typed: str, in_flow: bool) -> str:
     typed = typed.translate(_STRAIGHT)
     body = "".join(piece for piece in _PIECE.findall(typed) if not piece[1:].startswith("#"))

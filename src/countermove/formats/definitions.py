@@ -7,12 +7,18 @@ import re
 from ..model.errors import ModelError, Source
 from ..model.game import Choice, Definition, Formula, Key, Table
 from .corrections import lacks_brackets
+from .habits import misreading
 from .text import shorten
 from .tree import Item
 from .values import Values, spelled_number
 
 # Expressions have no attributes, so text that ends like this is never a formula.
 _FILE_NAME = re.compile(r".*\.[A-Za-z]{2,}\s*", re.DOTALL)
+_TABLE_FILE = re.compile(
+    r"""([^'"()\[\]*]{1,300}\.(?:csv|tsv|txt|xls[xm]?|ods))(?:\s*[\[!:#]\s*['"]?(.+?)['"]?\]?)?""",
+    re.IGNORECASE,
+)
+"""A file's name, perhaps with a column as in `costs.csv[Price]`."""
 _SIGNATURE = re.compile(r"([^()]+)\(([^()]*)\)")
 
 
@@ -39,7 +45,7 @@ class Definitions(Values):
         if item.kind == "scalar":
             text = self.text(item, name, "a number, a formula or a table")
             number = self._amount(text, item, name)
-            return Formula(text, self.source(item, name)) if number is None else number
+            return self._formula(text, item, name) if number is None else number
         if not item.children:
             raise self.error(f"A table in '{name}' is empty.", item, name)
         *before, last = item.children
@@ -64,6 +70,19 @@ class Definitions(Values):
             raise self.error(f"An alias repeats a key of '{name}'.", item, name)
         entries = tuple(self.definition(value, name) for _, value in item.pairs())
         return Table(tuple(keys), entries, self.source(item, name))
+
+    def _formula(self, text: str, item: Item, name: str) -> Formula:
+        source = self.source(item, name)
+        if named := _TABLE_FILE.fullmatch(text):
+            from .guessing import reference
+
+            meant = reference(self.folder, named[1], named[2])
+            cause = f"'{name}' names a file, and must also say which columns hold keys and values."
+            line = f"{name}: {meant}" if self.numbered else meant
+            raise ModelError(f"{cause} Write: {line}", source)
+        if warning := misreading(text):
+            self.warnings.append(f"In '{name}' ({source}), {warning}.")
+        return Formula(text, source)
 
     def choice(self, item: Item, name: str) -> Choice:
         """An option or a number, or a list or a mapping of them."""

@@ -7,6 +7,7 @@ TABLE_BYTES = 32 * MB
 DIAGRAM_BYTES = 16 * MB
 UNPACKED_BYTES = 64 * MB  # all parts of a workbook together
 
+ERRORS = 20  # reported at once: more would not fit on a screen, and probably have one cause
 NESTING = 32
 ALIASED = 100_000  # values that aliases may repeat, in all
 ENTRIES = 500_000  # numbers that a model may take from table files or a diagram

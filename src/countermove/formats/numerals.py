@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 _LONGEST = 100
 _PLAIN = str.maketrans("−–‒－’，．％", "----',.%")
-_CURRENCY = re.compile(
+CURRENCY = re.compile(
     r"(?:US|[ACR])?\$|[¢-¥\u20a0-\u20c0￥]|(?<![A-Za-z])"
     r"(?:EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL|MXN|kr|zł)(?![A-Za-z])"
 )
@@ -49,7 +49,7 @@ def numeral(text: str, *, accounting: bool = True, scaled: bool = False) -> Nume
         return Numeral(_TRUTH[text.lower()], _TRUTH[text.lower()])
     text = text.translate(_PLAIN)
     currency, first = "", False
-    if found := _CURRENCY.search(text):
+    if found := CURRENCY.search(text):
         before, after = text[: found.start()], text[found.end() :]
         first = not any(map(str.isdigit, before))
         if not first and any(map(str.isdigit, after)):

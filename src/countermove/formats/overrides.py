@@ -13,7 +13,7 @@ from typing import Any
 from ..model.errors import ModelError, Source, suggestion
 from ..model.faults import listing
 from ..model.game import Code, Definition, Formula, Game, Key, Table, entry_name
-from ..model.privacy import announced
+from ..model.privacy import announced, discreet
 from . import limits
 from .corrections import lacks_brackets
 from .definitions import Definitions
@@ -46,7 +46,8 @@ def override(game: Game, changes: Mapping[str, Any], wrap: Wrap | None = None) -
                 raise ModelError(f"'{name}' is a decision; only a variable can be set.", source)
             raise ModelError(f"There is no variable '{name}'.{suggestion(name, variables)}", source)
         new = definition_of(value, source, wrap)
-        variables[name] = _with_entry(variables[name], path, new, name, source)
+        with discreet(game):
+            variables[name] = _with_entry(variables[name], path, new, name, source)
         lines["variables", name] = source
     return announced(replace(game, variables=variables, lines=lines))
 

@@ -35,6 +35,12 @@ class Quoting(ModelError):
         self.discreet = discreet
 
 
+class NoHeader(Quoting):
+    """A wanted column is missing. `names` is the row most like a header."""
+
+    names: list[str]
+
+
 @dataclass
 class Sheet:
     """The wanted columns below a header. `delimiter` is None for a worksheet."""
@@ -94,11 +100,12 @@ def no_header(rows: Iterable[Row], columns: Sequence[str], file: str) -> ModelEr
     """The error for missing columns, told from the row most like a header."""
     wanted = {_folded(column) for column in columns}
     named = ((number, [cell_text(one) for one in cells[:200] if one]) for number, cells in rows)
-    number, names = max(
-        named,
-        key=lambda row: (len(wanted & set(map(_folded, row[1]))), min(len(row[1]), len(columns))),
-        default=(1, []),
-    )
+
+    def likeness(row: tuple[int, list[str]]) -> tuple[int, int, bool]:
+        words = sum(not numeral(name) for name in row[1])
+        return len(wanted & set(map(_folded, row[1]))), min(words, len(columns)), bool(row[1])
+
+    number, names = max(named, key=likeness, default=(1, []))
     if not names:
         return ModelError("The file has no header and no rows.", Source(file))
     present = set(map(_folded, names))
@@ -106,7 +113,9 @@ def no_header(rows: Iterable[Row], columns: Sequence[str], file: str) -> ModelEr
     cause = f"There is no column '{shorten(missing)}'."
     near = suggestion(shorten(missing), names)
     hint = f"The header seems to be: {shorten(', '.join(names), 200)}"
-    return Quoting(f"{cause}{near} {hint}", Source(file, number), cause)
+    error = NoHeader(f"{cause}{near} {hint}", Source(file, number), cause)
+    error.names = names
+    return error
 
 
 def extract(

@@ -99,7 +99,7 @@ def _origin(item: Item, request: _Request, sheet: Sheet) -> Origin:
     return Origin(path, tuple(settings.items()), request.outside, tuple(warnings))
 
 
-def _is_outside(path: Path, folder: Path) -> bool:
+def is_outside(path: Path, folder: Path) -> bool:
     """Whether a file lies outside a folder, once the links in both are followed."""
     try:
         return not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
@@ -144,7 +144,7 @@ def _request(values: Values, item: Item, name: str) -> _Request:
     return _Request(
         source=values.source(item, name),
         path=path,
-        outside=_is_outside(path, values.folder),
+        outside=is_outside(path, values.folder),
         keys=keys,
         values=columns,
         across=given["value"].kind == "list",

@@ -22,7 +22,7 @@ from .corrections import advice, cut_formula
 from .text import shorten, tidy
 
 _INDENT = re.compile(r"^[ \t]+(?=[^\s#])", re.MULTILINE)
-_THOUSANDS = re.compile(r"-?\d{1,3},\d{3}(\.\d+)?")
+_THOUSANDS = re.compile(r"-?[$€£]?\d{1,3},\d{3}(\.\d+)?")
 _CURLY = re.compile("[“„][^“”„]*[”“]|‘[^‘’]*’")
 
 
@@ -151,8 +151,9 @@ class _Builder:
         for left, right in pairwise(item.children):
             typed = f"{left.text},{right.text}"
             if right.before.endswith(",") and _THOUSANDS.fullmatch(typed):
+                digits = re.sub("[$€£]", "", left.text)
                 cause = f"'{typed}' could be one number or two."
-                hint = f"Write {left.text}{right.text} or {left.text}, {right.text}"
+                hint = f"Write {digits}{right.text} or {digits}, {right.text}"
                 raise self._error(f"{cause} {hint}", right.line)
 
     def _check_depth(self, depth: int, line: int) -> None:

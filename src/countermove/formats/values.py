@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..model.errors import ModelError, Source, suggestion
@@ -40,6 +40,7 @@ class Values:
     """Reads the items of one file. `name` is always the variable or key being read.
 
     `folder` is where table files are looked for, and `taken` counts their entries so far.
+    `warnings` is about formulas that may not mean what they seem to.
     """
 
     file: str
@@ -47,6 +48,7 @@ class Values:
     json: bool = False
     numbered: bool = True
     taken: int = 0
+    warnings: list[str] = field(default_factory=list)
 
     def source(self, item: Item, name: str) -> Source:
         """The place of an item."""
@@ -86,17 +88,27 @@ class Values:
         number = self._number(text, item, name)
         return text if number is None else number
 
-    def named(self, item: Item, name: str, what: str) -> dict[str, tuple[Item, Item]]:
-        """The key and value of each entry of a mapping whose keys are names."""
+    def named(
+        self, item: Item, name: str, what: str, faults: list[tuple[str, ModelError]] | None = None
+    ) -> dict[str, tuple[Item, Item]]:
+        """The key and value of each entry of a mapping whose keys are names.
+
+        With `faults`, a faulty entry is left out, and added there with the name that was meant.
+        """
         if item.kind != "mapping":
             raise self.expected(what, item, name)
         entries: dict[str, tuple[Item, Item]] = {}
         for key, value in item.pairs():
-            text = self.text(key, name, "a name before each colon")
-            self._check_pair(key, value, name)
-            if text in entries:
-                raise self._repeated(key, entries[text][0], text)
-            entries[text] = key, value
+            try:
+                text = self.text(key, name, "a name before each colon")
+                self._check_pair(key, value, name)
+                if text in entries:
+                    raise self._repeated(key, entries[text][0], text)
+                entries[text] = key, value
+            except ModelError as error:
+                if faults is None:
+                    raise
+                faults.append((key.text.partition(":")[0].strip(), error))
         return entries
 
     def check_keys(

@@ -8,15 +8,16 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from .errors import ModelError, raise_all
-from .game import Code, Definition, Formula, Game, Key, Origin, Table
+from .game import Definition, Formula, Game, Key, Origin, Table
 from .graph import View, ordered
-from .tokens import canonical, tokenize
+from .mentions import defined, definitions, dependents, needed, parts
+from .tokens import canonical
 
 _HIDDEN = "..."
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?")
@@ -38,7 +39,7 @@ def by_reference(game: Game, folder: str | None = None, *, unused: bool = False)
     With `unused`, the same goes for any table from a file that the game makes no use of. Paths are
     as they were written, or else start from `folder`.
     """
-    needed = _used(game) if unused and any(_from_files(game)) else None
+    used = needed(game) if unused and any(_from_files(game)) else None
 
     def referred(definition: Any, wanted: bool = True) -> Any:
         if not isinstance(definition, Table):
@@ -50,7 +51,7 @@ def by_reference(game: Game, folder: str | None = None, *, unused: bool = False)
         return definition if kept else _reference(definition.origin, folder)
 
     def wanted(name: str) -> bool:
-        return needed is None or canonical(name) in needed
+        return used is None or canonical(name) in used
 
     def each(named: Mapping[str, Definition]) -> dict[str, Definition]:
         return {name: referred(own, wanted(name)) for name, own in named.items()}
@@ -99,30 +100,14 @@ def _reference(origin: Origin, folder: str | None) -> Table:
 
 
 def withheld(game: Game) -> set[str]:
-    """The variables and functions that are an outside table, or are computed from one."""
-    named = list(_named(game))
-    found = {name for name, definition in named if any(map(_is_outside, _parts(definition)))}
-    users: dict[str, list[str]] = {}
-    for name, definition in named if found else ():
-        for used in _mentions(definition):
-            users.setdefault(used, []).append(name)
-    return _reached(found, users)
-
-
-def _used(game: Game) -> set[str]:
-    """The names, in canonical form, on which a payoff, a decision or an outcome depends."""
-    roots = [*game.outcomes, *(name for decision in game.decisions for name in decision.sees)]
-    roots += [decision.name for decision in game.decisions]
-    roots += [name for definition in _unnamed(game) for name in _mentions(definition)]
-    uses: dict[str, list[str]] = {}
-    for name, definition in _named(game):
-        uses.setdefault(canonical(name), []).extend(_mentions(definition))
-    return _reached(map(canonical, roots), uses)
+    """The names that stand for an outside table, or for anything computed from one."""
+    tables = (path for path, own in definitions(game) if any(map(_is_outside, parts(own))))
+    return dependents(game, filter(None, map(defined, tables))) if game.reads_outside else set()
 
 
 def check_outcomes(game: Game, view: View) -> None:
     """Refuses an outcome that could only repeat what an outside table holds."""
-    for name in sorted(withheld(game).intersection(game.outcomes)) if game.reads_outside else ():
+    for name in sorted(withheld(game).intersection(game.outcomes)):
         if not any(node.op in ("decision", "draw", "call") for node in ordered([view.names[name]])):
             raise ModelError(
                 f"the outcome '{name}' is a constant from a table outside the model's folder, "
@@ -187,51 +172,6 @@ def _contents(table: Table) -> Iterator[Key]:
             yield entry
 
 
-def _named(game: Game) -> Iterator[tuple[str, Definition]]:
-    yield from game.variables.items()
-    yield from ((name, function.body) for name, function in game.functions.items())
-    for agent in game.agents:
-        for layer in (agent.believes, agent.uncertain, agent.perturb):
-            yield from layer.items()
-
-
-def _unnamed(game: Game) -> Iterator[Definition]:
-    for agent in game.agents:
-        yield from filter(None, [agent.payoff, agent.utility, agent.rationality, agent.requires])
-    for decision in game.decisions:
-        yield from filter(None, [decision.allowed, *decision.formulas.values()])
-
-
-def _parts(definition: Definition) -> Iterator[Formula | Table | Code]:
-    """A definition and all within it, apart from numbers."""
-    if isinstance(definition, Formula | Table | Code):
-        yield definition
-    for entry in definition.entries if isinstance(definition, Table) else ():
-        if type(entry) is not float:
-            yield from _parts(entry)
-
-
 def _from_files(game: Game) -> Iterator[Table]:
-    for definition in (*(own for _, own in _named(game)), *_unnamed(game)):
-        yield from (one for one in _parts(definition) if isinstance(one, Table) and one.origin)
-
-
-def _mentions(definition: Definition) -> list[str]:
-    names: list[str] = []
-    for part in _parts(definition):
-        if isinstance(part, Code):
-            names += part.parents
-        elif isinstance(part, Formula):
-            with suppress(ModelError):  # a game is displayed before it is checked
-                names += [token.text for token in tokenize(part.text) if token.kind == "name"]
-    return [canonical(name) for name in names]
-
-
-def _reached(starts: Iterable[str], arcs: Mapping[str, list[str]]) -> set[str]:
-    met = set(starts)
-    pending = list(met)
-    while pending:
-        new = set(arcs.get(canonical(pending.pop()), ())) - met
-        met |= new
-        pending += new
-    return met
+    for _, definition in definitions(game):
+        yield from (one for one in parts(definition) if isinstance(one, Table) and one.origin)
