@@ -268,14 +268,15 @@ def _driven(
     views = [
         model.view(agent, perturb=on, uncertain=on) for agent in agents for on in (False, True)
     ]
+    user_code = has_calls(views)
     try:
-        if not has_calls(views):
+        if not user_code:
             return run()
         from .simulate.watchdog import supervised
 
         return supervised(run, limit.clock().left(), progress)
     except OutOfTime:
-        if not has_calls(views):
+        if not user_code:
             raise
         raise ModelError(
             f"the time limit of {options.time_limit:g} s ran out inside one of the model's "

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..model.choices import named, unnamed
+from ..model.deadline import poll
 from ..model.game import Decision
 from ..model.graph import Array, Labels
 from ..model.holding import freed
@@ -146,6 +147,7 @@ class Part:
         kind = np.int8 if self.high < 128 else np.int32
         rows = np.zeros((1, 0), kind)
         for high in self.highs:
+            poll()
             top = np.full(len(rows), int(high))
             if self.budget is not None:
                 top = np.minimum(top, int(self.budget) - rows.sum(1))

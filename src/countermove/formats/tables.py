@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..model.deadline import poll
 from ..model.errors import ModelError, Source
 from ..model.game import Definition, Key, Origin, Table
 from . import limits
@@ -197,6 +198,7 @@ def _rows(sheet: Sheet, request: _Request) -> Rows:
     rows: Rows = {}
     first: dict[tuple[Key, ...], int] = {}
     for position, (number, cells) in enumerate(sheet.rows):
+        poll()
         if "" in cells[:width]:
             cause = "is empty. Fill in its key, or add 'empty: skip' to leave such rows out."
             raise sheet.error(number, cells.index(""), cause, cause)

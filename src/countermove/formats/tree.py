@@ -16,6 +16,7 @@ from typing import Any, Literal
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
+from ..model.deadline import poll
 from ..model.errors import ModelError, Source
 from . import limits
 from .corrections import advice, cut_formula
@@ -62,6 +63,7 @@ def parse(text: str, file: str) -> Item:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             for event in YAML(typ="safe", pure=True).parse(text):
+                poll()
                 builder.take(event)
     except ModelError:
         raise

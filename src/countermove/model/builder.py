@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .cancellation import cancelled_in
+from .deadline import poll
 from .errors import ModelError, Source
 from .faults import explain
 from .game import Decision, Key
@@ -31,6 +32,8 @@ _FOLDED = PURE - {"seen"}
 
 # The operand that leaves the other unchanged, on the left and on the right.
 _NEUTRAL = {"add": (0, 0), "mul": (1, 1), "sub": (None, 0), "div": (None, 1), "pow": (None, 1)}
+_POLLED = 256
+"""Operations between polls of the clock: a few milliseconds."""
 
 
 class Builder:
@@ -92,10 +95,13 @@ class Builder:
     def count_operations(self, count: int, foreseen: int = 0) -> None:
         """Counts work against the limit. With what is `foreseen`, a refusal need not wait."""
         self.operations += count
+        if self.operations % _POLLED < count:
+            poll()
         if self.operations + foreseen > MAX_OPERATIONS:
             raise self.error(f"the model needs more than {MAX_OPERATIONS:,} operations")
 
     def count_entries(self, count: int) -> None:
+        poll()
         self._entries += count
         if self._entries > MAX_TOTAL_ENTRIES:
             raise self.error(f"the model's tables have over {MAX_TOTAL_ENTRIES:,} entries")

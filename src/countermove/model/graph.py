@@ -28,6 +28,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from .deadline import poll
 from .errors import Source
 
 Array = NDArray[Any]
@@ -94,6 +95,7 @@ def constant(value: Any) -> Node:
 
 def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
     """The roots and all they use, arguments first. Nothing is followed above a `stop` node."""
+    poll()
     order: list[Node] = []
     met: set[Node] = set()
     path: list[tuple[Node, Iterator[Node]]] = []

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..model.deadline import poll
 from ..model.graph import Array
 from ..simulate.frame import Frame
 from ..simulate.points import FURTHEST, stratified
@@ -158,6 +159,7 @@ def _directions(coordinates: Coordinates, rays: int, rng: np.random.Generator) -
     size = (rays, dimensions)
 
     def signs(groups: Array) -> Array:
+        poll()
         return np.where(stratified(rng, 1, rays, dimensions)[0] < 0.5, -1.0, 1.0)[:, groups]
 
     own = signs(np.arange(dimensions))

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from ..formats.dumping import dumps
+from ..model.deadline import heeding
 from ..model.game import Decision, Formula, Function, Game, Key, Table
 from ..model.parser import DISTRIBUTIONS, parse
 from ..model.privacy import by_reference
@@ -31,6 +32,7 @@ _NAME = re.compile(
 )
 
 
+@heeding(None)
 def metadata(game: Game) -> dict[str, Any]:
     """The `model` part of a result."""
     return {

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.deadline import poll
 from ..model.graph import Array
 
 _DEPENDENT = 1e-15
@@ -61,6 +62,7 @@ def nearest(rows: Array, sides: Array, target: Array, penalty: float, tolerance:
         found.prices[lanes], found.inverse[lanes] = prices, inverse
 
     for _ in range(_ROUNDS * size + 4):
+        poll()
         slack = times(rows, point) - sides
         open_ = slack + tolerance
         open_[every[:, None], np.where(held < 0, held.max(1, keepdims=True), held)] = 0.0

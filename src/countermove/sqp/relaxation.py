@@ -18,6 +18,7 @@ import numpy as np
 from ..diagram.margins import Margins, margins_of
 from ..diagram.nodes import entrywise, reduced
 from ..diagram.program import Program
+from ..model.deadline import poll
 from ..model.graph import Array, Node, constant, ordered
 from ..simulate.evaluate import Context, Situations, frames
 from ..simulate.frame import Frame, G, J, P
@@ -139,7 +140,9 @@ class Relaxation:
         with np.errstate(all="ignore"):
             for first in range(0, len(points), block):
                 own = points[first : first + block]
-                if context is not None:
+                if context is None:
+                    poll()
+                else:
                     context.spend(len(own) * each)
                 self._fill(found[first : first + block], own, situations, noise, context)
         return found

@@ -9,6 +9,7 @@ from xml.parsers.expat import ErrorString
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
+from ...model.deadline import poll
 from ...model.errors import ModelError, Source
 from .. import limits
 from ..text import decode, tidy
@@ -84,6 +85,7 @@ class _Builder:
         return Source(self.file, self.expat.CurrentLineNumber)
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
+        poll()
         self.count += 1
         if self.count > limits.ELEMENTS:
             cause = f"The file has more than the limit of {limits.ELEMENTS:,} XML elements."
