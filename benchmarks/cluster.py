@@ -1,159 +1,219 @@
-"""One worker against two on a slow pure-Python simulator, and a projection to 1,000 workers.
+"""One Dask worker against 64 on a simulator that only sleeps, and a projection to 1,000 workers.
 
-Run `python benchmarks/cluster.py` on two idle cores, with the `cluster` extra installed.
+It starts schedulers and workers of its own on loopback, so it needs the `cluster` extra and a
+system that can fork. It takes under four minutes, nearly all of them asleep.
+
+One worker would take 20 minutes. So its run sleeps for a tenth of the time in each call, and the
+rest of the sleep, which it could only take in turn, is added. `--share 1` measures it in full.
+
+The projection replays the batches of cases that the run asked for, cut into tasks by the solver's
+own rule. All of the time on 64 workers that sleeping does not explain is charged to the tasks, as
+an overhead that no number of workers shares. The calls made while compiling stay serial.
 """
 
 from __future__ import annotations
 
 import argparse
+import asyncio
+import json
+import logging
 import math
+import multiprocessing
+import tempfile
+import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-import numpy as np
-from distributed import Client, LocalCluster
+import dask
+from distributed import Client, Scheduler, Worker
+from timing import table
 
 import countermove
-from countermove.simulate.clock import Clock
-from countermove.simulate.runner import Job, Runner
-from countermove.simulate.streams import Stream
-from countermove.workers.pools import open_pool
+import countermove.workers.serving
+from countermove.python import scattering
+from countermove.simulate import scatter
+from countermove.workers.cluster import Cluster
 
-TARGET, MANY, EMPTY_JOBS = 1.7, 1000, 400
-SIZES = {"seed": 1, "attackers": 256, "defender_draws": 32768, "attacker_draws": 16}
-CHECK = {"trials": 200, "defender_draws": 1024}
+MANY, SLOWER = 1000, (0.1, 1.0, 10.0)
+SIZES = {"seed": 1, "attacker_draws": 4, "time_limit": 3600}
+COMMANDS = {
+    "Solve, 2,000 adversaries": (countermove.solve, {"attackers": 2000, "defender_draws": 2000}),
+    "Robustness, 1,000 trials": (countermove.robustness, {"trials": 1000, "defender_draws": 32}),
+}
+QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "2s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "1h",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+"""Dask's watch on itself is slowed, since that of 64 idle workers would fill two cores."""
+LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
-def game(steps: int) -> countermove.Game:
-    """An ARA game whose simulator follows a breach for so many steps, in pure Python."""
+def game(seconds: float, calls: list[int]) -> countermove.Game:
+    """An ARA game whose simulator sleeps so long in each call, and counts its `calls` here."""
 
-    def damage(guard: float, raid: float, rng: np.random.Generator) -> float:
-        ceiling = float(raid * (1 - guard)) * rng.uniform(0, 2)
-        spread = ceiling / 2
-        for _ in range(steps):
-            spread += 0.01 * (ceiling - spread)
-        return spread
+    def damage(guard: float, raid: float, skill: float, luck: float) -> float:
+        calls[0] += 1
+        harm = float(raid * (1 - guard)) * skill * luck
+        time.sleep(seconds)
+        return harm
 
     return countermove.game(
         decisions={
             "guard": {"agent": "owner", "options": [0, 0.5, 0.9]},
             "raid": {"agent": "thief", "options": [0, 1], "sees": ["guard"]},
         },
-        variables={"damage": damage, "effort": 0.3},
+        variables={"damage": damage, "skill": 1, "luck": "uniform(0.9, 1.1)"},
         agents={
             "owner": {"payoff": "-damage - 0.4 * guard"},
             "thief": {
-                "payoff": "damage - effort * raid",
-                "uncertain": {"effort": "uniform(0.15, 0.2)"},
+                "payoff": "damage - 0.18 * raid",
+                "uncertain": {"skill": "uniform(0.6, 1.4)"},
             },
         },
     )
 
 
+def serve(file: str, scheduler: bool) -> None:
+    async def until_closed() -> None:
+        if scheduler:
+            server = Scheduler(port=0, scheduler_file=file, **LOOPBACK)
+        else:
+            address, folder = json.loads(Path(file).read_text())["address"], Path(file).parent
+            server = Worker(address, nthreads=1, memory_limit=0, local_directory=folder, **LOOPBACK)
+        async with server:
+            await server.finished()
+
+    logging.disable(logging.WARNING)
+    asyncio.run(until_closed())
+
+
+@contextmanager
+def cluster(workers: int) -> Iterator[str]:
+    """The file of a new scheduler. Its processes are forked, so that they start at once."""
+    fork = multiprocessing.get_context("fork")
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        file = Path(folder, "scheduler.json")
+        for place in range(1 + workers):
+            process = fork.Process(target=serve, args=(str(file), not place), daemon=True)
+            process.start()
+            stack.callback(process.join)
+            stack.callback(process.kill)
+            while not (file.exists() and file.read_text().endswith("}")):
+                time.sleep(0.05)
+        yield str(file)
+
+
 @dataclass
 class Timing:
-    """A run, with the jobs and the seconds of each of its rounds."""
+    """A run. `rounds` has, for each round and job, the cases in each batch that it asked for."""
 
-    result: Any
-    seconds: float
-    rounds: list[tuple[int, float]]
-    plan: object
+    result: Any = None
+    seconds: float = 0.0
+    serial_calls: int = 0
+    rounds: dict[object, dict[int, list[int]]] = field(default_factory=dict)
+
+    def waves(self) -> Iterator[list[int]]:
+        """The batches that are under way together."""
+        for jobs in self.rounds.values():
+            yield from ([n for n in wave if n] for wave in zip_longest(*jobs.values()))
+
+    def replayed(self, workers: int, call: float) -> tuple[float, int]:
+        """The seconds asleep along the longest path, and the tasks, if a call takes so long."""
+        asleep, tasks = self.serial_calls * call, 0
+        for wave in self.waves():
+            cost = call / Cluster.task_seconds
+            counts = [scatter.task_count(cases, cost, workers, len(wave)) for cases in wave]
+            longest = max(math.ceil(n / max(1, k)) for n, k in zip(wave, counts, strict=True))
+            asleep += math.ceil(max(1, sum(counts)) / workers) * longest * call
+            tasks += sum(counts)
+        return asleep, tasks
 
     @property
-    def serial(self) -> float:
-        return self.seconds - sum(seconds for _, seconds in self.rounds)
-
-    def projected(self, task: float, slower: float = 1) -> float:
-        """The speed-up on many workers, from a run on one.
-
-        The serial time is taken to grow with the simulator too, which errs on the low side.
-        """
-        spread = sum(
-            math.ceil(jobs / MANY) * slower * seconds / jobs + jobs * task
-            for jobs, seconds in self.rounds
-        )
-        return slower * self.seconds / (slower * self.serial + spread)
+    def calls(self) -> int:
+        return self.serial_calls + sum(map(sum, self.waves()))
 
 
-def timed(command: Callable[..., Any], steps: int, **options: Any) -> Timing:
-    rounds, plans, run_round = [], [], Runner.map
-
-    def measured(runner: Runner, plan: object, jobs: list[Job], *rest: Any) -> Any:
-        started = time.perf_counter()
-        records = run_round(runner, plan, jobs, *rest)
-        rounds.append((len(jobs), time.perf_counter() - started))
-        plans.append(plan)
-        return records
-
-    with patch.object(Runner, "map", measured):
-        started = time.perf_counter()
-        result = command(game(steps), **SIZES | options)
-    return Timing(result, time.perf_counter() - started, rounds, plans[0])
+def timed(label: str, seconds: float, client: Client) -> Timing:
+    command, options = COMMANDS[label]
+    calls, started = [0], time.perf_counter()
+    result = command(game(seconds, calls), scheduler=client, **SIZES | options)
+    return Timing(result, time.perf_counter() - started, calls[0])
 
 
-def task_cost(scheduler: Any, plan: object) -> float:
-    """Seconds for each of many jobs that do nothing, on workers that are already warm."""
-    pool = open_pool(scheduler, 2)
-    runner = Runner(Clock(), pool, None)
-    jobs = [Job(lambda *_: {"draws": np.array(0)}, Stream((k,)), ()) for k in range(EMPTY_JOBS)]
-    runner.map(plan, jobs[:20], math.inf, "")
-    started = time.perf_counter()
-    runner.map(plan, jobs, math.inf, "")
-    seconds = time.perf_counter() - started
-    pool.close()
-    return seconds / EMPTY_JOBS
+def traced(label: str, seconds: float, client: Client) -> Timing:
+    rounds: dict[object, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    send = scattering.one_by_one
+
+    def noted(call: Any, columns: list[Any], workers: Any) -> Any:
+        rounds[workers][threading.get_ident()].append(len(columns[0]))
+        return send(call, columns, workers)
+
+    with patch.object(scattering, "one_by_one", noted):
+        timing = timed(label, seconds, client)
+    timing.rounds = rounds
+    return timing
 
 
-def fitted_steps(wanted: float) -> int:
-    """The simulator's length at which one worker takes about this many seconds."""
-    steps = 512
-    bare = timed(countermove.solve, 0, workers=1).seconds
-    while (seconds := timed(countermove.solve, steps, workers=1).seconds) < 1.5 * bare:
-        steps *= 4
-    return max(0, round(steps * (wanted - bare) / (seconds - bare)))
+def column(one: Timing, many: Timing, workers: int, call: float, share: float) -> dict[str, str]:
+    assert one.result.status == "solved" and one.result == many.result
+    alone = one.seconds + many.calls * call * (1 - share)
+    asleep, tasks = many.replayed(workers, call)
+    overhead = max(0.0, many.seconds - asleep) / tasks
 
+    def projected(call: float) -> str:
+        asleep, tasks = many.replayed(MANY, call)
+        return f"{many.calls * call / (asleep + tasks * overhead):.0f}"
 
-def column(one: Timing, two: Timing, check: Timing, task: float) -> dict[str, str]:
-    assert one.result == two.result
     return {
-        "One worker, seconds": f"{one.seconds:.1f}",
-        "Two workers, seconds": f"{two.seconds:.1f}",
-        f"Ratio (the target is {TARGET})": f"{one.seconds / two.seconds:.2f}",
-        "Cost of a task, ms": f"{1000 * task:.2f}",
-        "Serial share": f"{one.serial / one.seconds:.2%}",
-        "Jobs in the widest round": str(max(jobs for jobs, _ in one.rounds)),
-        f"**Projected** speed-up on {MANY:,} workers, this run": f"{one.projected(task):.1f}",
-        "**Projected**, with a simulator 1,000 times as slow": f"{one.projected(task, 1000):.1f}",
-        "**Projected**, the same for a robustness check": f"{check.projected(task, 1000):.1f}",
+        "Calls of the simulator": f"{many.calls:,}",
+        "Of those, made before any worker is used": str(many.serial_calls),
+        "Time for a call, ms": f"{1000 * call:g}",
+        f"One worker, sleeping {share:.0%} of that, s": f"{one.seconds:.1f}",
+        "One worker, with all the sleep, s": f"{alone:.0f}",
+        f"{workers} workers, s": f"{many.seconds:.2f}",
+        "Speed-up (the target for 64 is 40)": f"{alone / many.seconds:.1f}",
+        "Overhead of a task, ms": f"{1000 * overhead:.2f}",
+        f"**Projected** for {MANY:,} workers, this simulator": projected(call),
+        **{f"**Projected**, if a call takes {own:g} s": projected(own) for own in SLOWER},
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=30, help="for one worker's solve")
-    steps = fitted_steps(parser.parse_args().seconds)
-    check = timed(countermove.robustness, steps, workers=1, **CHECK)
-    one, two = (timed(countermove.solve, steps, scheduler="processes", workers=n) for n in (1, 2))
-    processes = column(one, two, check, task_cost("processes", one.plan))
-    local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=1, scheduler_port=0, **local) as cluster, Client(cluster) as client:
-        warm = partial(timed, countermove.solve, 0, scheduler=client, defender_draws=256)
-        warm()
-        one = timed(countermove.solve, steps, scheduler=client)
-        cluster.scale(2)
-        client.wait_for_workers(2)
-        warm()
-        two = timed(countermove.solve, steps, scheduler=client)
-        dask = column(one, two, check, task_cost(client, one.plan))
-    print("| Measured | Processes | Dask |\n| --- | --- | --- |")
-    for name in processes:
-        print(f"| {name} | {processes[name]} | {dask[name]} |")
-    print("\nRounds on one Dask worker, as jobs in seconds:")
-    print(", ".join(f"{jobs} in {seconds:.2f}" for jobs, seconds in one.rounds))
+    parser.add_argument("--call", type=float, default=0.01, help="the seconds that a call sleeps")
+    parser.add_argument("--share", type=float, default=0.1, help="of that, in one worker's run")
+    parser.add_argument("--workers", type=int, default=64)
+    given = parser.parse_args()
+    # All that a run imports is loaded before the workers are forked, as on a cluster in use.
+    countermove.robustness(game(0, [0]), trials=8, defender_draws=16, workers=1, **SIZES)
+    with dask.config.set(QUIET), ExitStack() as stack:
+        sizes = [given.workers, *[1] * len(COMMANDS)]
+        files = [stack.enter_context(cluster(size)) for size in sizes]
+        clients = [
+            stack.enter_context(Client(scheduler_file=f, set_as_default=False)) for f in files
+        ]
+        for client, size in zip(clients, sizes, strict=True):
+            client.wait_for_workers(size, timeout=60)
+        many = [traced(label, given.call, clients[0]) for label in COMMANDS]
+        with ThreadPoolExecutor() as side_by_side:
+            sleeps = [given.call * given.share] * len(COMMANDS)
+            ones = list(side_by_side.map(timed, COMMANDS, sleeps, clients[1:]))
+    columns = [
+        column(*pair, given.workers, given.call, given.share)
+        for pair in zip(ones, many, strict=True)
+    ]
+    table(["", *COMMANDS], ([name, *(own[name] for own in columns)] for name in columns[0]))
 
 
 if __name__ == "__main__":

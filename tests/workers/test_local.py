@@ -8,6 +8,7 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from threadpoolctl import threadpool_info
 import countermove
 from countermove import ModelError
 from countermove.model.graph import Node, constant, ordered
+from countermove.python.scattering import Pace
+from countermove.simulate.runner import Runner
 from countermove.workers import executors, serving
 from countermove.workers.serialisation import pack
 
@@ -44,7 +47,7 @@ def test_one_seed_gives_one_result_wherever_it_runs(pool):
 def test_file_models_agree_when_every_job_is_sent(name, method, pool, monkeypatch):
     game = countermove.load(name)
     alone = countermove.solve(game, method=method, seed=1, workers=1)
-    monkeypatch.setattr("countermove.simulate.runner.has_calls", lambda views: True)
+    monkeypatch.setattr(Runner, "_calls_of", lambda *_: [SimpleNamespace(pace=Pace())])
     monkeypatch.setattr(executors, "INLINE_PLAN_BYTES", 0)
     assert countermove.solve(game, method=method, seed=1, scheduler=pool) == alone
 

@@ -25,11 +25,12 @@ _FOR_READERS = {
     "text",
     "lines",
     "warnings",
+    "pace",
     "description",
     "notes",
     "reads_outside",
 }
-"""Fields of a game that no number depends on."""
+"""Fields of a game or a plan that no number depends on."""
 _PRESENTING = ("formats", "report", "cli")
 """The parts that no record depends on."""
 

@@ -21,14 +21,15 @@ import numpy as np
 from ..model.errors import Misjudged, ModelError, Source
 from ..model.graph import Array, Labels
 from ..model.values import Level
-from ..simulate import user_lock
+from ..simulate import scatter, user_lock
 from ..simulate.clock import OutOfTime
-from . import global_generators, marshalling
+from . import global_generators, marshalling, scattering
 from .batch_generator import BatchGenerator, seeds_of
 from .case_generator import CaseGenerator
 from .cases import as_case_array
 from .functions import Function
 from .marshalling import Branch, Leaf, UnusableResult
+from .scattering import Pace
 
 DOMAIN_ERRORS = (ArithmeticError, ValueError, LookupError)
 """Errors that become a NaN, which is harmless in a case that is infeasible or cannot happen."""
@@ -105,6 +106,7 @@ class Call:
     """The magnitude of terms that may cancel inside the function, which sets its rounding error."""
     depth: int = field(default_factory=user_lock.depth)
     """How many users' functions enclose this game; see `user_lock`."""
+    pace: Pace = field(default_factory=Pace)
 
     @cached_property
     def varying(self) -> list[Leaf]:
@@ -198,6 +200,8 @@ class Call:
 
     def call_batch(self, columns: list[Array]) -> Array:
         """Evaluate all cases in one vectorised call."""
+        if workers := scatter.current():
+            return scattering.in_batches(self, columns, workers)
         count = padded = len(columns[0])
         while padded in self.lengths:
             padded += 1
@@ -236,6 +240,8 @@ class Call:
         flat = np.concatenate([np.zeros((count, 1)), *(c.reshape(count, -1) for c in columns)], 1)
         tags = np.ascontiguousarray(flat).view(f"V{flat.shape[1] * 8}").ravel().tolist()
         known = self._memo if self.repeatable and not self.batched else None
+        if columns and (workers := scatter.current()):
+            return self._each_on_workers(columns, tags, known, workers)
         simple = not self.shape and not self.words
         with global_generators.reserved(self.outside_generators, self.depth) as seed:
             run = self.case_runner(columns, seed)
@@ -253,11 +259,37 @@ class Call:
                             raise self.failure(error, columns, row) from error
                         value = math.nan
                     if known is not None:
-                        if len(known) * self._width > _MEMO_NUMBERS:
-                            known.clear()
-                        known[tag] = value
+                        self._remember(tag, value)
                 values[row] = value
         return values
+
+    def _remember(self, tag: bytes, value: Any) -> None:
+        if len(self._memo) * self._width > _MEMO_NUMBERS:
+            self._memo.clear()
+        self._memo[tag] = value
+
+    def _each_on_workers(
+        self,
+        columns: list[Array],
+        tags: list[bytes],
+        known: dict[bytes, Any] | None,
+        workers: scatter.Scatter,
+    ) -> Array:
+        """`call_each` by the workers, who get only the first of each case that is not `known`."""
+        if known is None:
+            return scattering.one_by_one(self, columns, workers)
+        values, source = np.empty((len(tags), *self.shape)), np.arange(len(tags))
+        new: dict[bytes, int] = {}
+        for row, tag in enumerate(tags):
+            if (value := known.get(tag)) is None:
+                source[row] = new.setdefault(tag, row)
+            else:
+                values[row] = value
+        if rows := list(new.values()):
+            values[rows] = found = scattering.one_by_one(self, [c[rows] for c in columns], workers)
+            for tag, value in zip(new, found, strict=True):
+                self._remember(tag, value)
+        return values[source]
 
     def case_runner(
         self, columns: list[Array], seed: Callable[[int], None], generators: list[Any] | None = None

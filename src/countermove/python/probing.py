@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -13,6 +14,7 @@ from ..model.graph import Array
 from ..simulate.clock import OutOfTime
 from . import fixed_seeds, global_generators, marshalling
 from .calls import DOMAIN_ERRORS, Call
+from .scattering import Pace
 
 STRATIFIED_IN_BATCH = 64
 """A vectorised function's first draws, up to this many, use the solver's stratified uniforms.
@@ -50,7 +52,7 @@ def _probe_cases(call: Call, columns: list[Array], rows: Sequence[int] = ()) -> 
     results: dict[int, Any] = {}
     errors: dict[int, Exception] = {}
     generators: list[Any] = []
-    draws = 0
+    draws, seconds = 0, []
     with global_generators.reserved(call.outside_generators, call.depth) as seed:
         advanced = global_generators.watch(global_generators.generators_of(call.function.code))
         run = call.case_runner(trim_noise(call, columns), seed, generators)
@@ -59,14 +61,18 @@ def _probe_cases(call: Call, columns: list[Array], rows: Sequence[int] = ()) -> 
         ):
             if row >= _PROBED_CASES and results and not rows:
                 break
+            started = time.perf_counter()
             try:
                 results[row] = run(row)
             except OutOfTime:
                 raise
             except Exception as error:
                 errors[row] = error
+            seconds.append(time.perf_counter() - started)
             draws = max(draws, generators[-1].used if generators else 0)
         lengths = {length for one in generators if call.batched for length in one.lengths}
+        # A first call may load or compile, so the slowest is left out.
+        call = replace(call, pace=Pace(float(np.mean(sorted(seconds)[:-1] or seconds))))
         return Probe(call, dict(sorted(results.items())), errors, advanced(), draws, lengths)
 
 
@@ -109,6 +115,7 @@ def calling_convention(
     )
     # In another order, so that a function which remembers its last call is found out.
     again = _probe_cases(call, columns, list(probe.results)[::-1])
+    call = replace(call, pace=again.call.pace)
     # Another thread may have used a global generator once, but hardly twice.
     if shared := tuple(sorted(probe.advanced & again.advanced)):
         call = replace(call, shared=shared, noise=1, stratified=False)
@@ -226,7 +233,7 @@ def _batch_conventions(call: Call, probe: Probe, columns: list[Array]) -> Iterat
     """The ways of vectorising the call that give each case the result that it has alone."""
     tables = any(leaf.shape for leaf in call.varying)
     for batch_of_one in dict.fromkeys([call.batch_of_one, call.batch_of_one or tables]):
-        way = replace(call, batched=True, batch_of_one=batch_of_one)
+        way = replace(call, batched=True, batch_of_one=batch_of_one, pace=Pace())
         way = replace(way, noise=STRATIFIED_IN_BATCH) if call.noise else way
         alone = (
             _probe_cases(way, columns) if call.noise or batch_of_one != call.batch_of_one else probe
@@ -255,13 +262,22 @@ def _batch_conventions(call: Call, probe: Probe, columns: list[Array]) -> Iterat
 
 
 def _batch_agrees(call: Call, alone: Probe, columns: list[Array]) -> bool:
-    try:
+    paces = []
+
+    def timed(columns: list[Array]) -> Array:
+        started = time.perf_counter()
         values = call.call_batch(columns)
+        paces.append((time.perf_counter() - started) / len(values))
+        call.pace.seconds = min(paces)
+        return values
+
+    try:
+        values = timed(columns)
         if not call.agree(values[list(alone.results)], _values(call, alone)):
             return False
         # Far more cases than were run alone are seen to ignore their neighbours and their place.
         rows = np.arange(len(values))[::-2]
-        return call.agree(values[rows], call.call_batch([column[rows] for column in columns]))
+        return call.agree(values[rows], timed([column[rows] for column in columns]))
     except OutOfTime:
         raise
     except Exception:

@@ -36,6 +36,12 @@ class Job:
 class Pool(Protocol):
     """Runs jobs: on threads, processes or a cluster."""
 
+    task_seconds: float
+    """About what it costs this process, or a scheduler, to hand out one task."""
+
+    def size(self) -> int:
+        """How many calls of users' functions it may run at once."""
+
     def submit(self, shared: object, job: Job, clock: Clock) -> Future[Record]:
         """Start a job, or queue it."""
 

@@ -11,6 +11,7 @@ from typing import Any
 from ..model.graph import Node, View, ordered
 from .clock import TICK, Clock
 from .jobs import Job, Pool, Record, Store
+from .scatter import Ledger, Scatter
 from .threads import Threads
 
 __all__ = ["Job", "Progress", "Record", "Runner", "has_calls"]
@@ -24,11 +25,15 @@ _MIN_PARALLEL_WORK = 4e6
 
 def has_calls(views: Iterable[View]) -> bool:
     """Whether evaluating these views runs any function of the user's."""
+    return bool(_calls(views))
+
+
+def _calls(views: Iterable[View]) -> list[Any]:
     roots: list[Node] = []
     for view in views:
         roots += [view.payoff, view.utility, *view.names.values(), *view.allowed.values()]
         roots += [*view.judgments.values(), *filter(None, [view.rationality, view.requires])]
-    return any(node.op == "call" for node in ordered(roots))
+    return [node.data for node in ordered(roots) if node.op == "call"]
 
 
 class Runner:
@@ -44,7 +49,8 @@ class Runner:
         self.clock = clock
         self._pool, self._progress, self._store = pool, progress, store
         self._records: dict[int, Record] = {}
-        self._latest: tuple[object, bool] = None, False
+        self._latest: tuple[object, list[Any]] = None, []
+        self._ledger = Ledger()
 
     @property
     def finished(self) -> list[Record]:
@@ -90,10 +96,9 @@ class Runner:
 
         report()
         left = {position: job for position, job in enumerate(jobs) if position not in records}
-        # Nothing tells how slow a user's function is, and it cannot be stopped on this thread.
-        if self._has_user_code(shared) or (
-            self._pool and work >= _MIN_PARALLEL_WORK and len(left) > 1
-        ):
+        # A user's function may be slow however little work it seems, and cannot be stopped here.
+        user_code = self._calls_of(shared) or getattr(shared, "proposals", None)
+        if user_code or (self._pool and work >= _MIN_PARALLEL_WORK and len(left) > 1):
             self._run_on_pool(shared, left, keep, report)
         else:
             clock = Clock(self.clock.left(), report if self._progress else None)
@@ -103,12 +108,21 @@ class Runner:
                 report()
         return self.finished
 
-    def _has_user_code(self, plan: Any) -> bool:
-        """Whether the plan runs any function of the user's."""
+    def _calls_of(self, plan: Any) -> list[Any]:
+        """The functions of the user's in the plan's graphs."""
         if self._latest[0] is not plan:
-            views = plan.diagram.views if hasattr(plan, "diagram") else []
-            self._latest = plan, has_calls(views) or bool(getattr(plan, "proposals", None))
+            self._latest = plan, _calls(plan.diagram.views if hasattr(plan, "diagram") else [])
         return self._latest[1]
+
+    def _pool_for(self, plan: object, jobs: int, clock: Clock) -> Pool:
+        """The workers themselves; or, for a slow simulator, a pool that sends them its cases."""
+        if self._pool is None:
+            return Threads(1)
+        if jobs and (calls := self._calls_of(plan)):
+            workers, slowest = self._pool.size(), max(call.pace.seconds for call in calls)
+            if self._ledger.favours(workers, jobs, slowest):
+                return Scatter(self._pool, workers, jobs, clock, self._ledger)
+        return self._pool
 
     def _run_on_pool(
         self,
@@ -118,7 +132,8 @@ class Runner:
         report: Callable[[], None],
     ) -> None:
         """Submit the jobs and `keep` each record. On any error, cancel those still running."""
-        pool, clock = self._pool or Threads(1), Clock(self.clock.left())
+        clock = Clock(self.clock.left())
+        pool = self._pool_for(shared, len(jobs), clock)
         pending: dict[Future[Record], int] = {}
         done: SimpleQueue[Future[Record]] = SimpleQueue()
         try:

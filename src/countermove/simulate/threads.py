@@ -16,10 +16,15 @@ from .jobs import Job, Record
 class Threads:
     """A pool of up to `count` threads, started as jobs arrive."""
 
+    task_seconds = 1e-4
+
     def __init__(self, count: int) -> None:
         self._count, self._started = count, 0
         self._queue: SimpleQueue[tuple[Future[Record], object, Job, Clock] | None] = SimpleQueue()
         self._running: dict[Future[Record], Cancellable] = {}
+
+    def size(self) -> int:
+        return 1
 
     def submit(self, shared: object, job: Job, clock: Clock) -> Future[Record]:
         future: Future[Record] = Future()

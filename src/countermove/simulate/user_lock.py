@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import os
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
@@ -18,6 +19,7 @@ from .clock import TICK
 _holders: dict[int, int] = {}
 """The thread that holds the lock at each depth."""
 _released: SimpleQueue[None] = SimpleQueue()
+_own = threading.local()
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_holders.clear)
@@ -29,14 +31,21 @@ def depth() -> int:
     return max((level + 1 for level, thread in _holders.copy().items() if thread == me), default=0)
 
 
+def waited() -> float:
+    """The seconds that the current thread has spent waiting for the lock, in all."""
+    return getattr(_own, "waited", 0.0)
+
+
 @contextmanager
 def held(level: int) -> Iterator[None]:
     """Hold the lock at this depth, waiting for it if need be."""
     me = threading.get_ident()
     try:
         while _holders.setdefault(level, me) != me:
+            started = time.perf_counter()
             with suppress(Empty):
                 _released.get(timeout=TICK)
+            _own.waited = waited() + time.perf_counter() - started
         yield
     finally:
         release(me, level)

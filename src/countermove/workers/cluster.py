@@ -13,7 +13,7 @@ from typing import Any
 from ..model.errors import ModelError
 from ..version import __version__
 from .executors import INLINE_PLAN_BYTES, RemotePool
-from .messages import PackedPlan, Request, wrong_version
+from .messages import PackedPlan, Request, keep_latest, wrong_version
 
 _CONNECT_SECONDS = 4.0
 """The wait for the scheduler, and again for its first worker: a wrong address fails soon."""
@@ -136,11 +136,23 @@ def _worker_functions() -> tuple[Callable[..., bytes], Callable[[str], None]]:
 class Cluster(RemotePool):
     """A Dask client, which is closed afterwards only if it is `owned`."""
 
+    task_seconds = 4e-3
+
     def __init__(self, client: Any, owned: bool) -> None:
         super().__init__(client.get_executor(pure=False))
         self._client, self._owned = client, owned
         self._perform, self._tell_stop = _worker_functions()
         self._held: dict[str, Any] = {}
+        self._holding, self._size = threading.Lock(), 1
+
+    def size(self) -> int:
+        """Asked anew for each round, since workers come and go."""
+
+        def count() -> None:
+            self._size = len(self._client.nthreads()) or self._size
+
+        _best_effort(count)
+        return self._size
 
     def close(self) -> None:
         self._held.clear()
@@ -157,11 +169,12 @@ class Cluster(RemotePool):
 
     def _plan_future(self, packed: PackedPlan) -> Any:
         """A large plan as a Dask task. Scattered data would be lost with its worker."""
-        if packed.name not in self._held:
-            with warnings.catch_warnings():
+        with self._holding, warnings.catch_warnings():
+            if packed.name not in self._held:
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self._held = {packed.name: self._client.submit(bytes, packed.content, pure=False)}
-        return self._held[packed.name]
+                future = self._client.submit(bytes, packed.content, pure=False)
+                keep_latest(self._held, packed.name, future)
+            return self._held[packed.name]
 
     def _reply(self, sent: Future[bytes]) -> bytes:
         if sent.cancelled() or isinstance(sent.exception(), OSError):

@@ -22,11 +22,13 @@ from ..model.errors import ModelError
 from ..simulate.cancellation import Cancellable
 from ..simulate.clock import Clock, OutOfTime
 from ..simulate.jobs import Job, Record
-from .messages import PackedPlan, PlanMissing, Request, unpack_reply, wrong_version
+from .messages import PackedPlan, PackedPlans, PlanMissing, Request, unpack_reply, wrong_version
 from .serving import perform, stop_file
 
 INLINE_PLAN_BYTES = 1 << 16
 """A plan of up to this many bytes goes with each job, which is quicker than asking for it."""
+_UNKNOWN_SIZE = 1024
+"""The workers assumed of an executor that does not say: too many tasks cost less than too few."""
 _STOP_FILE_SECONDS = 10
 """The longest that a stop file waits for running jobs to see it, since it delays exit."""
 
@@ -34,9 +36,14 @@ _STOP_FILE_SECONDS = 10
 class ThreadExecutorPool:
     """Jobs on a user's thread pool, for which nothing needs serialising."""
 
+    task_seconds = 1e-4
+
     def __init__(self, executor: ThreadPoolExecutor) -> None:
         self._executor = executor
         self._calls: dict[Future[Record], Cancellable] = {}
+
+    def size(self) -> int:
+        return _size(self._executor)
 
     def submit(self, shared: object, job: Job, clock: Clock) -> Future[Record]:
         call = Cancellable()
@@ -60,17 +67,20 @@ class ThreadExecutorPool:
 class RemotePool:
     """Jobs on an executor whose workers may be other processes, on any machine."""
 
+    task_seconds = 1e-4
+
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
-        self._packed: PackedPlan | None = None
+        self._packed = PackedPlans()
         self._batch = os.urandom(12).hex()
         self._clocks_agree = True
         self._sent: dict[Future[Record], Future[bytes]] = {}
 
+    def size(self) -> int:
+        return _size(self._executor)
+
     def submit(self, shared: object, job: Job, clock: Clock) -> Future[Record]:
-        if self._packed is None or self._packed.plan is not shared:
-            self._packed = PackedPlan(shared)
-        packed = self._packed
+        packed = self._packed.of(shared)
         request = packed.request(job, clock.left())._replace(batch=self._batch)
         outcome: Future[Record] = Future()
 
@@ -144,6 +154,12 @@ def executor_pool(executor: Executor) -> ThreadExecutorPool | RemotePool:
     if isinstance(executor, ThreadPoolExecutor):
         return ThreadExecutorPool(executor)
     return RemotePool(executor)
+
+
+def _size(executor: Executor) -> int:
+    """The interface does not tell it, but the standard library's executors, and others, keep it."""
+    size = getattr(executor, "_max_workers", None)
+    return size if isinstance(size, int) and size > 0 else _UNKNOWN_SIZE
 
 
 def _unusable(error: Exception) -> ModelError:

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import pickle
+import threading
 from hashlib import blake2b
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ..model.errors import ModelError
 from ..simulate.jobs import Record
 from ..version import __version__
 from .serialisation import pack
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+KEPT_PLANS = 16
+"""Plans that each side keeps at hand: enough for a game's functions, each sent as one."""
 
 
 class Request(NamedTuple):
@@ -39,6 +46,27 @@ class PackedPlan:
 
     def request(self, job: object, seconds: float) -> Request:
         return Request(__version__, self.name, pack(job), seconds)
+
+
+class PackedPlans:
+    """The latest plans, each packed once, whichever thread asks for it."""
+
+    def __init__(self) -> None:
+        self._packed: dict[int, PackedPlan] = {}
+        self._lock = threading.Lock()
+
+    def of(self, plan: object) -> PackedPlan:
+        with self._lock:
+            packed = self._packed.pop(id(plan), None) or PackedPlan(plan)
+            keep_latest(self._packed, id(plan), packed)
+            return packed
+
+
+def keep_latest(cache: dict[K, V], key: K, value: V) -> None:
+    """Add to a cache of plans, and drop the oldest if it is full."""
+    cache[key] = value
+    if len(cache) > KEPT_PLANS:
+        del cache[next(iter(cache))]
 
 
 def unpack_reply(reply: bytes) -> Record:

@@ -20,7 +20,7 @@ from ..model.errors import ModelError
 from ..simulate.clock import Clock
 from ..simulate.jobs import Job, Record
 from ..simulate.threads import Threads
-from .messages import PackedPlan, PlanMissing, unpack_reply
+from .messages import PackedPlans, PlanMissing, unpack_reply
 
 _ATTEMPTS = 3
 """A worker may die by accident, but a job that kills this many is itself the cause."""
@@ -82,11 +82,16 @@ class _Worker:
 class Processes(Threads):
     """Each thread passes its jobs to a process of its own, started when first needed."""
 
+    task_seconds = 3e-4
+
     def __init__(self, count: int) -> None:
         super().__init__(count)
         self._workers: dict[int, _Worker] = {}
         self._lock = threading.Lock()
-        self._packed: PackedPlan | None = None
+        self._packed = PackedPlans()
+
+    def size(self) -> int:
+        return self._count
 
     def abandon(self, futures: Collection[Future[Record]]) -> None:
         for future in futures:
@@ -103,10 +108,7 @@ class Processes(Threads):
                 self._workers.popitem()[1].end()
 
     def _perform(self, shared: object, job: Job, clock: Clock) -> Record:
-        with self._lock:
-            if self._packed is None or self._packed.plan is not shared:
-                self._packed = PackedPlan(shared)
-            packed = self._packed
+        packed = self._packed.of(shared)
         thread, plan, deaths = threading.get_ident(), None, 0
         while deaths < _ATTEMPTS:
             with self._lock:

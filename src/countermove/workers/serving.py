@@ -20,10 +20,8 @@ from ..simulate.cancellation import Cancellable
 from ..simulate.clock import TICK, Clock, OutOfTime
 from ..simulate.jobs import Record
 from ..version import __version__
-from .messages import PlanMissing, Request, wrong_version
+from .messages import PlanMissing, Request, keep_latest, wrong_version
 
-_KEPT_PLANS = 4
-"""Plans in a worker's least-recently-used cache: a few, for runs that share the worker."""
 _plans: dict[str, object] = {}
 _unpacking = threading.Lock()
 stopped: deque[str] = deque(maxlen=256)
@@ -88,9 +86,7 @@ def _plan(name: str, content: bytes | None) -> object:
                     f"a worker cannot load the model's functions: {error}. Install their module "
                     "for every worker, or send it with cloudpickle.register_pickle_by_value."
                 ) from error
-        _plans[name] = plan
-        if len(_plans) > _KEPT_PLANS:
-            del _plans[next(iter(_plans))]
+        keep_latest(_plans, name, plan)
         return plan
 
 
