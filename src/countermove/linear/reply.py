@@ -44,7 +44,9 @@ def once(find: Callable[[Diagram], _Found], diagram: Diagram) -> _Found:
 
 
 class Context(evaluation.Context, Protocol):
-    def noise(self, program: Program, tag: object, draws: int, groups: int = 1) -> Noise:
+    def noise(
+        self, program: Program, tag: object, draws: int, groups: int = 1, tails: float = 1.0
+    ) -> Noise:
         """The sample with this tag, which stays the same throughout the replicate."""
 
 

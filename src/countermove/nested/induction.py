@@ -13,9 +13,9 @@ import numpy as np
 
 from ..diagram.program import Move, Policy, Program
 from ..model.graph import Array
-from ..optimise.enumeration import GROUPS
 from ..optimise.optimiser import Effort
 from ..optimise.problem import Problem, pick
+from ..optimise.race import GROUPS
 from ..simulate.clock import Clock
 from ..simulate.evaluate import REPLICATE, Situations, situation_shape
 from ..simulate.jobs import Record
@@ -75,12 +75,14 @@ class Solver:
         """A job's result: the arrays, the `draws` spent, and the counts of `chains`."""
         return {**arrays, "draws": np.array(self.draws), "chains": self.chains}
 
-    def noise(self, program: Program, tag: object, draws: int, groups: int = 1) -> Noise:
+    def noise(
+        self, program: Program, tag: object, draws: int, groups: int = 1, tails: float = 1.0
+    ) -> Noise:
         if not program.sampled:
             return Noise()
         if (key := (tag, draws, groups)) not in self._noise:
             rng, each = self.stream.at(*key).generator(), max(1, draws // groups)
-            self._noise[key] = self._draw(program, rng, each, each, groups)
+            self._noise[key] = self._draw(program, rng, each, each, groups, tails)
         return self._noise[key]
 
     def opening(self, program: Program | None = None) -> Problem:
@@ -96,11 +98,19 @@ class Solver:
         return self._draw(program, rng, self.effort.attackers, self.effort.draws)
 
     def _draw(
-        self, program: Program, rng: np.random.Generator, outer: int, inner: int, groups: int = 1
+        self,
+        program: Program,
+        rng: np.random.Generator,
+        outer: int,
+        inner: int,
+        groups: int = 1,
+        tails: float = 1.0,
     ) -> Noise:
         if self.replicates == 1:
             stretch = not self.plan.deep or (outer if program.outer_draws else inner) >= _STRETCHED
-            return draw_noise(program, rng, outer, inner, groups=groups, stretch=stretch)
+            return draw_noise(
+                program, rng, outer, inner, groups=groups, stretch=stretch, tails=tails
+            )
         noise = draw_noise(program, rng, outer, inner, groups=self.replicates, independent=True)
         return noise.each(lambda array: array.swapaxes(0, 1))
 

@@ -112,6 +112,7 @@ class Sizing:
             inner=options.attacker_draws or min(first.inner * inner_growth, most),
             listed=options.attacker_draws or min(first.listed * inner_growth, most),
             scan=min(first.scan * 2 ** (level if not self.sampled else level // 2), _MOST_CELLS),
+            fixed=bool(options.attacker_draws),
         )
 
     def _attackers(self, level: int) -> int:

@@ -28,6 +28,8 @@ class Effort:
     """The same for a later move whose choices are enumerated, and so can be raced."""
     scan: int
     """The cells that a range is first scanned in."""
+    fixed: bool = False
+    """Whether the user set the draws behind later moves, so that no optimiser may add to them."""
 
     @property
     def starts(self) -> int:

@@ -42,7 +42,9 @@ class Context(evaluation.Context, Protocol):
     stalled: bool
     """Whether some later move's reply is in doubt, since no search could finish it."""
 
-    def noise(self, program: Program, tag: object, draws: int, groups: int = 1) -> Noise:
+    def noise(
+        self, program: Program, tag: object, draws: int, groups: int = 1, tails: float = 1.0
+    ) -> Noise:
         """The sample with this tag, which stays the same throughout the replicate."""
 
 

@@ -15,6 +15,7 @@ from .blocks import windows
 from .faults import raise_fault
 from .frame import AXES, A, B, C, Frame, G, J, P, batch_shape
 from .noise import Noise
+from .schedule import Schedule, as_written, schedule_for
 
 Situations = Mapping[str, Array]
 """Inputs by name, each of shape (B, A, ...) with 1 for an axis that it does not vary along."""
@@ -31,6 +32,8 @@ _BLOCK = 1 << 19
 """The most numbers in one array. Smaller blocks repeat shared work, and hold up other threads."""
 _BATCH = 1 << 19
 """The most numbers in one array while later moves are solved; they gain from large batches."""
+_PLANNED = 1 << 15
+"""From this many numbers on, an evaluation repays the planning of a schedule."""
 OVERFLOW = 1e280
 """Stands for a sampled utility too large for a float."""
 
@@ -57,8 +60,13 @@ class Sums:
     def values(self) -> Array:
         """Expected utilities, shape (C, B, A); minus infinity where a choice is not allowed."""
         with np.errstate(all="ignore"):
-            means = self.utility.sum(-1) / self.weight.sum(-1)
+            means = _over_groups(self.utility) / _over_groups(self.weight)
         return np.where(self.allowed & ~np.isnan(means), means, -np.inf)
+
+
+def _over_groups(array: Array) -> Array:
+    # Along a short axis `sum` takes four times as long.
+    return array[..., 0] if array.shape[-1] == 1 else np.einsum("...g->...", array)
 
 
 def situation_shape(situations: Situations) -> tuple[int, int]:
@@ -132,10 +140,13 @@ def evaluate(
             if watch:
                 watch(frame, outer, sizes[G] * sizes[J] / (lengths[G] * lengths[J]))
             place = tuple(outer.get(axis, slice(None)) for axis in (C, B, A, G))
-            for window in windows(frame, program.order, sizes, _BLOCK):
+            schedule = _schedule(frame, sizes)
+            for number, window in enumerate(windows(frame, program.order, sizes, _BLOCK)):
+                if window and not number and schedule.axes:
+                    frame.run(schedule.shared(frozenset(window)))
                 size = _narrowed(sizes, window)
                 context.spend(math.prod(size.values()))
-                utility, weight, allowed = _block(frame, window)
+                utility, weight, allowed = _block(frame, window, schedule)
                 share = size[J] * size[P] / (lengths[J] * lengths[P])
                 part = tuple(window.get(axis, slice(None)) for axis in (C, B, A, G))
                 sums.utility[place][part] += utility * share
@@ -149,11 +160,19 @@ def _narrowed(lengths: Mapping[int, int], window: Mapping[int, slice]) -> dict[i
     return {**lengths, **{axis: part.stop - part.start for axis, part in window.items()}}
 
 
-def _block(parent: Frame, window: Mapping[int, slice]) -> tuple[Array, Array, Array | None]:
+def _schedule(frame: Frame, sizes: Mapping[int, int]) -> Schedule:
+    program = frame.program
+    large = math.prod(sizes.values()) * program.widest >= _PLANNED
+    return schedule_for(frame) if large else as_written(program)
+
+
+def _block(
+    parent: Frame, window: Mapping[int, slice], schedule: Schedule
+) -> tuple[Array, Array, Array | None]:
     program = parent.program
     frame = parent.within(window)
-    frame.run(program.order, program.spent)
-    utility = frame.values[program.utility]
+    frame.follow(schedule.steps)
+    utility = frame.values[schedule.utility]
     weight = np.ones(()) if program.evidence is None else frame.values[program.evidence]
     allowed = None if program.allowed is None else frame.values[program.allowed]
     total = frame.group_means(utility if program.evidence is None else utility * weight)

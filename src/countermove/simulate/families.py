@@ -74,7 +74,8 @@ def realise(draw: Node, args: list[Array], noise: Array) -> Array:
         return quantile(family, [first, *others], noise)
     logs = fixed_log_gamma if all(arg.op == "constant" for arg in draw.args) else log_gamma
     if family == "gamma":
-        return np.exp(logs(first, noise))
+        drawn = np.asarray(logs(first, noise))
+        return np.exp(drawn, out=drawn)
     if family == "beta":
         odds = logs(others[0], noise[..., 1]) - logs(first, noise[..., 0])
         return 1 / (1 + np.exp(odds))

@@ -7,7 +7,7 @@ does not depend on.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..model.operations import apply
 from . import families
 from .compound import compound
 from .contract import dot
+from .in_place import compute
 from .noise import Noise
 
 AXES = 6
@@ -37,6 +38,16 @@ def cut(array: Array, entry_rank: int, window: Mapping[int, slice]) -> Array:
         if entry_rank - axis <= array.ndim and array.shape[axis - entry_rank] > 1:
             index[axis - entry_rank] = part
     return array[tuple(index)] if index else array
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Nodes in `order`, and for each the values that are `spent` once it is computed."""
+
+    order: Sequence[Node]
+    spent: Mapping[Node, Sequence[Node]]
+    spare: frozenset[Node] | None = None
+    """The nodes whose arrays nothing else shares, if it is worth writing over those."""
 
 
 @dataclass
@@ -63,29 +74,40 @@ class Frame:
         return Frame(self.program, noise, values, chances, forecasts, self.poll)
 
     def run(
-        self,
-        nodes: Iterable[Node],
-        spent: Mapping[Node, list[Node]] | None = None,
-        respond: Callable[[Frame, Node], Array] | None = None,
+        self, nodes: Iterable[Node], *, respond: Callable[[Frame, Node], Array] | None = None
     ) -> None:
-        """Compute the nodes in order. `spent` lists what is no longer needed after each."""
+        """Compute the nodes in order, and keep them all."""
         values = self.values
         for node in nodes:
             if node in values:
                 continue
-            if node.op == "constant":
-                values[node] = node.data
-            elif node.op == "policy":
+            if node.op == "policy":
                 assert respond is not None
                 values[node] = respond(self, node)
             else:
+                values[node] = self._value(node)
+
+    def follow(self, steps: Steps) -> None:
+        """Compute some nodes, and let go of each value, or write over it, once it is spent."""
+        values, spent, sampled = self.values, steps.spent, self.program.sampled
+        # What the frame was given may be a part of another's arrays.
+        spare = None if steps.spare is None else steps.spare.difference(values)
+        for node in steps.order:
+            if node in values:
+                continue
+            used = spent.get(node, ())
+            if spare is None or node.op in _SPECIAL:
+                values[node] = self._value(node)
+            else:
+                places = [k for k, arg in enumerate(node.args) if arg in spare and arg in used]
                 args = [values[arg] for arg in node.args]
-                special = _SPECIAL.get(node.op)
-                value = special(self, node, args) if special else apply(node, args)
-                values[node] = np.asarray(value)
-            if spent:
-                for used in spent.get(node, ()):
-                    values.pop(used, None)
+                values[node] = np.asarray(compute(node, args, places, sampled))
+            for arg in used:
+                values.pop(arg, None)
+
+    def _value(self, node: Node) -> Array:
+        args, special = [self.values[arg] for arg in node.args], _SPECIAL.get(node.op)
+        return np.asarray(special(self, node, args) if special else apply(node, args))
 
     def _draw(self, node: Node, args: list[Array]) -> Array:
         noise = self.noise.arrays.get(node)
@@ -141,7 +163,18 @@ class Frame:
 
     def group_means(self, array: Array) -> Array:
         """The weighted mean over each group's draws, shape (C, B, A, G)."""
-        array, weights = self.average(np.asarray(array, float)), self.noise.weights
+        array = np.asarray(array, float)
+        if array.ndim > AXES and self.noise.shape != (1, 1, 1) and self._chances_are_fixed():
+            # The draws go first, since that leaves the summed outcomes little to do.
+            return self.average(self._over_draws(array)[..., None, None])[..., 0, 0]
+        return self._over_draws(self.average(array))
+
+    def _chances_are_fixed(self) -> bool:
+        """Whether no sampled draw changes the chances of a summed one."""
+        return all(chance.shape[J:] == (1, 1) for chance in self.chances.values())
+
+    def _over_draws(self, array: Array) -> Array:
+        weights = self.noise.weights
         if weights is None:
             return array[..., 0, 0] if array.shape[-2:] == (1, 1) else array.mean((J, P))
         for axis in (J, P):
@@ -159,6 +192,7 @@ class Frame:
 
 
 _SPECIAL: dict[str, Callable[[Frame, Node, list[Array]], Array]] = {
+    "constant": lambda frame, node, args: node.data,
     "draw": Frame._draw,
     "dot": Frame._dot,
     "near": Frame._near,

@@ -71,12 +71,13 @@ def draw_noise(
     independent: bool = False,
     importance: bool = True,
     stretch: bool = True,
+    tails: float = 1.0,
 ) -> Noise:
     """Noise with an outer sample of `outer` points a group, and at least `inner` points in all.
 
     The groups are parts of one stratified sample, or `independent` samples. With `importance`, the
     tails are oversampled and weighted down, and so are the program's own rare events. Without
-    `stretch`, only those events are.
+    `stretch`, only those events are. `tails` scales the share of points that go to the tails.
     """
     if not program.sampled:
         return Noise()
@@ -104,7 +105,16 @@ def draw_noise(
         count, width = math.prod(batch) // sets, dimensions(draws)
         if fitted is None:
             odds, weights = log_odds(
-                rng, sets, count, width, importance=importance and stretch, skip=skip, beside=beside
+                rng,
+                sets,
+                count,
+                width,
+                importance=importance and stretch,
+                skip=skip,
+                beside=beside,
+                tails=tails,
+                runs=groups,
+                together=_entry_by_entry(draws) if groups > 1 else (),
             )
         else:
             odds, weights = mixture_odds(fitted, rng, sets, count, skip=skip, beside=beside)
@@ -123,6 +133,21 @@ def draw_noise(
     if outer_weights is not None:
         weights = outer_weights if weights is None else weights * outer_weights
     return Noise((groups, first, second), arrays, frozenset(finished), weights, outer_weights)
+
+
+def _entry_by_entry(draws: Sequence[Node]) -> list[Array]:
+    """For each shape that several vectors have, the coordinates (entries, vectors) behind them.
+
+    Such vectors mostly meet entry by entry, as a day's traffic meets that day's outage.
+    """
+    by_shape: dict[tuple[int, ...], list[Array]] = {}
+    start = 0
+    for draw in draws:
+        columns = start + np.arange(dimensions([draw]))
+        start += len(columns)
+        if math.prod(draw.shape) > 1:
+            by_shape.setdefault(draw.shape, []).append(columns.reshape(math.prod(draw.shape), -1))
+    return [np.hstack(tables) for tables in by_shape.values() if len(tables) > 1]
 
 
 def noise_at(draws: Sequence[Node], odds: Array) -> Noise:

@@ -6,6 +6,7 @@ precision in both tails.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -57,6 +58,30 @@ def stratified(
     return cells
 
 
+def supercube(rng: np.random.Generator, runs: int, count: int, entries: int, width: int) -> Array:
+    """Uniforms (count, entries, width), on a lattice of its own for each entry.
+
+    This is Latin supercube sampling (Owen, 1998). The lattices are shuffled against each other
+    within each of some `runs`, which are then lattices too.
+    """
+    steps = _bit_reversed(count).reshape(runs, -1)
+    order = rng.permuted(np.broadcast_to(steps, (entries, *steps.shape)), axis=-1)
+    lattice = (np.arange(count)[:, None] * _LATTICE[:width] & (count - 1)) / count
+    shifted = lattice.take(order.reshape(entries, count).T, axis=0) + rng.random((entries, width))
+    return shifted - (shifted >= 1)
+
+
+def _with_supercubes(
+    rng: np.random.Generator, runs: int, count: int, dimensions: int, together: Sequence[Array]
+) -> Array:
+    uniforms, alone = np.empty((1, count, dimensions)), np.ones(dimensions, bool)
+    for columns in together:
+        columns = columns[:, : len(_LATTICE)]
+        uniforms[0][:, columns], alone[columns] = supercube(rng, runs, count, *columns.shape), False
+    uniforms[..., alone] = stratified(rng, 1, count, int(alone.sum()))
+    return uniforms
+
+
 def log_odds(
     rng: np.random.Generator,
     sets: int,
@@ -66,41 +91,51 @@ def log_odds(
     importance: bool,
     skip: int = 0,
     beside: int = 0,
+    tails: float = 1.0,
+    runs: int = 1,
+    together: Sequence[Array] = (),
 ) -> tuple[Array, Array | None]:
     """Points of shape (sets, count, dimensions) and, with `importance`, weights of mean 1.
 
-    The weights will multiply those of `beside` other dimensions, so are kept milder.
+    The weights will multiply those of `beside` other dimensions, so are kept milder. `tails` scales
+    the share of points that go to the tails. Each row of the tables in `together` lists dimensions
+    that should be evenly spread against each other, in each of some `runs` of the points.
     """
-    mixed = importance and dimensions + beside not in _FEW
-    uniforms = np.clip(stratified(rng, sets, count, dimensions + mixed, skip), 1e-16, 1 - 1e-16)
+    mixed, share = importance and dimensions + beside not in _FEW, tails * _STRETCHED_SHARE
+    on_lattice = sets == 1 and not skip and count & (count - 1) == 0 and count % runs == 0
+    if together and on_lattice and dimensions > len(_LATTICE):
+        uniforms = _with_supercubes(rng, runs, count, dimensions + mixed, together)
+    else:
+        uniforms = stratified(rng, sets, count, dimensions + mixed, skip)
+    uniforms = np.clip(uniforms, 1e-16, 1 - 1e-16, out=uniforms)
     selector, uniforms = uniforms[..., -1], uniforms[..., :dimensions]
     odds, weights = np.log(uniforms / (1 - uniforms)), None
     if importance:
-        odds = stretched(odds, selector, beside)
-        weights = np.exp(-log_stretch_ratio(odds, beside))
+        odds = stretched(odds, selector, beside, share)
+        weights = np.exp(-log_stretch_ratio(odds, beside, share))
     return np.clip(odds, -FURTHEST, FURTHEST, out=odds), weights
 
 
-def stretched(odds: Array, selector: Array, beside: int) -> Array:
+def stretched(odds: Array, selector: Array, beside: int, share: float = _STRETCHED_SHARE) -> Array:
     """Log-odds (..., d) moved into the tails, in place. A uniform picks the coordinate to move."""
     dimensions = odds.shape[-1]
     if dimensions + beside in _FEW:
         odds *= _FEW[dimensions + beside]
     else:
-        which = (selector * dimensions / _STRETCHED_SHARE).astype(np.intp)
+        which = (selector * dimensions / share).astype(np.intp)
         chosen = np.nonzero(which < dimensions)
         odds[(*chosen, which[chosen])] *= _STRETCH
     return odds
 
 
-def log_stretch_ratio(odds: Array, beside: int = 0) -> Array:
+def log_stretch_ratio(odds: Array, beside: int = 0, share: float = _STRETCHED_SHARE) -> Array:
     """The log of the density of `stretched` points over the true one, at log-odds (..., d)."""
     few = _FEW.get(odds.shape[-1] + beside)
     stretch = few or _STRETCH
     ratios = _density(odds / stretch) / _density(odds) / stretch
     if few:
         return np.log(ratios).sum(-1)
-    return np.log(1 - _STRETCHED_SHARE + _STRETCHED_SHARE * ratios.mean(-1))
+    return np.log(1 - share + share * ratios.mean(-1))
 
 
 def _density(odds: Array) -> Array:

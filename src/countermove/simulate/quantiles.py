@@ -19,6 +19,8 @@ from .points import FURTHEST, uniform
 _TERMS, _ROWS = 12, 2048
 _WIDEST = 7.4
 """The table covers normal scores up to this size, which is just past `FURTHEST`."""
+_SHARING = 12
+"""A matrix product pays once each shape, and each number of the noise, is used this many times."""
 _SMALLEST = 0.01
 """The least shape whose quantiles a table can follow."""
 _PRECISE = 20.0
@@ -55,17 +57,8 @@ def log_gamma(shape: Array, position: Array) -> Array:
     """The log of a gamma draw of scale 1. A shape of 0 gives minus infinity."""
     small = shape < 1
     raised = shape + small
-    root = raised**-0.5
-    basis = np.empty((*np.shape(root), _TERMS))
-    basis[..., 0], basis[..., 1:] = root, np.asarray(2 * root - 1)[..., None]
-    np.multiply.accumulate(basis, -1, out=basis)
     inside = np.clip(position, 0, _ROWS - 1)
-    row = inside.astype(np.intp)
-    coefficients = _table()[1].take(row, axis=0)
-    coefficients *= (inside - row)[..., None]
-    coefficients += _table()[0].take(row, axis=0)
-    logs = contract(basis, coefficients)
-    logs += np.log(raised)
+    logs = _interpolated(np.asarray(raised), np.asarray(inside))
     if (beyond := inside != position).any():
         beyond = np.broadcast_to(beyond, logs.shape)
         own = (np.broadcast_to(array, logs.shape)[beyond] for array in (raised, position))
@@ -74,6 +67,37 @@ def log_gamma(shape: Array, position: Array) -> Array:
         # Gamma(a) = Gamma(a + 1) * U ** (1 / a); the position's far digits are a free uniform.
         spare = np.log1p(-(position * 4099.0 % 1.0)) - 1e-300
         logs += spare * np.where(small, 1 / shape, 0.0)
+    return logs
+
+
+def _interpolated(shape: Array, position: Array) -> Array:
+    """`log_gamma` within the table, in whichever order does least work for each result."""
+    row, root = position.astype(np.intp), shape**-0.5
+    results, across, rest = np.broadcast(shape, position).size, 2 * root - 1, position - row
+    if shape.size > max(_SHARING, results / _SHARING):
+        # Nearly every draw has its own shape: Horner's rule, a term at a time.
+        logs = np.zeros(np.broadcast_shapes(shape.shape, position.shape))
+        for heights, rises in _table().transpose(2, 0, 1)[::-1]:
+            logs *= across
+            logs += heights.take(row) + rest * rises.take(row)
+        return logs * root + np.log(shape)
+    basis = np.empty((*shape.shape, _TERMS))
+    basis[..., 0], basis[..., 1:] = root, np.asarray(across)[..., None]
+    np.multiply.accumulate(basis, -1, out=basis)
+    if results <= _SHARING * position.size and results >= shape.size * _ROWS / 4:
+        # Few shapes meet each number of the noise: a table of quantiles for each shape.
+        heights, rises = basis.reshape(-1, _TERMS) @ _table().swapaxes(1, 2)
+        heights += np.log(shape).reshape(-1, 1)
+        places = row + np.arange(0, heights.size, _ROWS).reshape(shape.shape)
+        logs = rises.take(places)
+        logs *= rest
+        logs += heights.take(places)
+        return logs
+    coefficients = _table()[1].take(row, axis=0)
+    coefficients *= np.asarray(rest)[..., None]
+    coefficients += _table()[0].take(row, axis=0)
+    logs = contract(basis, coefficients)
+    logs += np.log(shape)
     return logs
 
 
