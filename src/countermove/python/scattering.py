@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from ..simulate.clock import Clock
 from ..simulate.jobs import Job, Record
 from ..simulate.scatter import Scatter, sending_to
 from ..simulate.streams import Stream
-
-if TYPE_CHECKING:
-    from .calls import Call
 
 _TRIAL_CUTS = 0, 2, 9, 48
 """A vectorised function is first tried on the cases between these places, and on all at once. The
@@ -31,6 +28,23 @@ class Pace:
     """For one case, when it was last timed."""
     divisible: bool | None = None
     """Whether a vectorised function gives the same bits however its batch is cut, once tried."""
+
+
+class Call(Protocol):
+    """What is needed here of `calls.Call`."""
+
+    @property
+    def pace(self) -> Pace: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def batched(self) -> bool: ...
+
+    def call_batch(self, columns: list[Array]) -> Array: ...
+
+    def call_each(self, columns: list[Array]) -> Array: ...
 
 
 def one_by_one(call: Call, columns: list[Array], scatter: Scatter) -> Array:
