@@ -78,6 +78,7 @@ class ProgressBar:
         """Remove the bar, for good."""
         self._next_drawing = math.inf
         if self._bar is not None:
+            self._bar.n = self._bar.total  # a notebook keeps an unfinished bar, in red
             self._bar.close()
 
     def _follow(self, label: str, done: int, total: int, now: float) -> None:
@@ -91,10 +92,11 @@ class ProgressBar:
         if self._bar is None:
             self._bar = _new_bar()
         bar = self._bar
+        bar.set_description_str(plain(self._label), refresh=False)
         if bar.total != self._total:
+            bar.set_postfix_str("", refresh=False)
             bar.reset(self._total)
         bar.n = self._done
-        bar.set_description_str(plain(self._label), refresh=False)
         bar.set_postfix_str(self._time_left(now))
 
     def _time_left(self, now: float) -> str:

@@ -71,3 +71,10 @@ def test_a_notebook_gets_a_bar(monkeypatch):
     shell = SimpleNamespace(kernel=object())
     monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
     assert "time limit in" in drawn_by_a_solve(monkeypatch, io.StringIO())
+
+
+def test_a_sweep_counts_its_points():
+    seen = []
+    game, told = countermove.load("security-protocols"), lambda *step: seen.append(step)
+    countermove.sweep(game, "risk_appetite", 1, 1.01, points=3, analysis="complete", progress=told)
+    assert list(dict.fromkeys(seen)) == [("sweeping risk_appetite", done, 3) for done in range(3)]

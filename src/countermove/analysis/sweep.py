@@ -116,7 +116,8 @@ def sweep_model(
             for position, value in enumerate(values):
                 if solved and runner.clock.left() <= 0:
                     break
-                solved[value] = solve_at(value, 2 / (points - position + 2), options)
+                with runner.counted(f"sweeping {name}", position, len(values)):
+                    solved[value] = solve_at(value, 2 / (points - position + 2), options)
             for value in list(solved) if steps.resume() else ():
                 if not steps.finished(value) and runner.clock.left() > 0:
                     again = solve_at(value, 0.0, options)

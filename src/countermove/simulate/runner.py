@@ -71,6 +71,16 @@ class Runner:
             self.clock.stop()
             self.clock, self._store = whole, kept
 
+    @contextmanager
+    def counted(self, label: str, done: int, total: int) -> Iterator[None]:
+        """Report the work within as one of `total` like steps, so that the time left covers all."""
+        progress = self._progress
+        self._progress = progress and (lambda *_: progress(label, done, total))
+        try:
+            yield
+        finally:
+            self._progress = progress
+
     def watched(self, label: str) -> Clock:
         """A clock for work that is done here and not in a job, which shows as one under way."""
         progress = self._progress
