@@ -40,6 +40,8 @@ _MOST_CELLS, _SEARCH_LEVELS = 2048, 4
 """The finest scan, and the last level at which only searches get stronger."""
 _REPLICATE_ATTACKERS = 64, 1 << 16
 """The limits on the adversaries in one replicate, beyond which there are more replicates."""
+_REPLICATE_WORK = 1e9
+"""A stated number of adversaries is cut into replicates of about this work, to fill a cluster."""
 _OVERHEAD, _DISTINCT, _SHARED = 10, 64, 32
 """The work of trying a choice at all; the distinct situations assumed where all that is seen is
 finite; and the choices that share what none of them changes."""
@@ -121,13 +123,16 @@ class Sizing:
         return REPLICATES * self._first.attackers * (4 if self._layers <= 2 else 2) ** level
 
     def replicates(self, level: int) -> int:
-        """More than the usual number only where one replicate would outgrow its memory."""
+        """More than the usual number only where one replicate would be too large or too long."""
         if not self.sampled:
             return 1 if self.exact else 2
         if not self.plan.root.outer_draws:
             return REPLICATES
         room = max(1, _MOST_NUMBERS // REPLICATES // _numbers(self.plan.root))
         least, most = _REPLICATE_ATTACKERS
+        if self.uncertain and self.options.attackers:
+            work = self.candidates * self.work(self.plan.diagram.root, self._first)
+            room = max(1, min(room, int(_REPLICATE_WORK * self._first.attackers / work)))
         total, each = self._attackers(level), min(max(1 << int(math.log2(room)), least), most)
         return min(total, max(REPLICATES, math.ceil(total / each)))
 

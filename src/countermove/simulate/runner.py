@@ -53,9 +53,9 @@ class Runner:
         self._ledger = Ledger()
 
     @property
-    def finished(self) -> list[Record]:
-        """What is done of the latest batch, which is all that is left if it is cut short."""
-        return [self._records[position] for position in sorted(self._records)]
+    def finished(self) -> dict[int, Record]:
+        """What is done of the latest batch, by position: all that is left if it is cut short."""
+        return dict(sorted(self._records.items()))
 
     @contextmanager
     def share(self, fraction: float, store: Store | None = None) -> Iterator[Clock]:
@@ -116,7 +116,7 @@ class Runner:
                 clock.check()
                 keep(position, job(shared, clock))
                 report()
-        return self.finished
+        return list(self.finished.values())
 
     def _calls_of(self, plan: Any) -> list[Any]:
         """The functions of the user's in the plan's graphs."""

@@ -23,7 +23,7 @@ TALLIED = 256
 """A response with up to this many options is counted exactly, as is a logit; others are atoms."""
 _ATOMS = 128
 """Equally likely values that stand for a response in one replicate: enough for its 5% quantile."""
-_CHUNK = 1 << 15
+CHUNK = 1 << 15
 """Choices evaluated at once, which bounds the memory that their values take."""
 
 
@@ -43,7 +43,7 @@ def replicate(
         play = Play(problem, points)
         values, record = play.values, play.record()
     else:
-        parts = [problem(points[k : k + _CHUNK, None]) for k in range(0, len(points), _CHUNK)]
+        parts = [problem(points[k : k + CHUNK, None]) for k in range(0, len(points), CHUNK)]
         values, record = np.concatenate(parts), {}
     return solver.record({"values": without_narrow(problem, effort, points, values).T, **record})
 
@@ -55,6 +55,16 @@ def split(records: Sequence[Record]) -> list[Record]:
         for record in records
         for place in range(len(record["values"]))
     ]
+
+
+def joined(records: Sequence[Record], groups: int) -> list[Record]:
+    """One record for each replicate, from those of each of its `groups` at each piece in turn."""
+    if len(records) > groups:
+        records = [
+            {"values": np.concatenate([own["values"] for own in records[group::groups]], 1)}
+            for group in range(groups)
+        ]
+    return split(records)
 
 
 class Play:

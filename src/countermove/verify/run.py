@@ -24,11 +24,13 @@ from ..rare.findings import Surveyed
 from ..simulate.runner import Job, Record, Runner
 from ..simulate.streams import Stream
 from . import hidden_error, ruled_out
-from .replicates import replicate, split
+from .replicates import CHUNK, joined, replicate
 from .standing import Batch, Entry, Standing
 
 _BATCHED_WORK = 2e7
 """The most work in a job of several replicates: some hundredths of a second."""
+_PIECE_WORK = 2e8
+"""The least work in a piece of a replicate: enough to hide drawing its noise once more."""
 _DEFAULT_PRECISION = 1e-3
 """As a share of each range."""
 _FAULTY_SHARE = 0.1
@@ -47,8 +49,8 @@ class Run:
         self.counts: Counter[str] = Counter()
         """The `rounds` of jobs so far, and the `draws` spent."""
         self.chains = np.zeros(3, int)
-        self.pending: list[tuple[Array, int]] = []
-        """The points and level of the batch under way, if there is one."""
+        self.pending: list[tuple[Array, int, list[Effort], bool]] = []
+        """The points, level, efforts and `describe` of the batch under way, if there is one."""
         self.surveyed = Surveyed(self.space)
         """What is known of rare events at her openings."""
         self.before_batch: list[Callable[[Array, int], None]] = []
@@ -129,14 +131,17 @@ class Run:
         work: float,
         label: str,
         turn: int | None = None,
+        streams: int | None = None,
     ) -> list[Record]:
         """Run one job for each tuple of arguments, on fresh noise or that of an earlier `turn`.
 
         A negative turn stands outside the sequence, and leaves the noise of later rounds as it is.
+        If there are only so many `streams`, the jobs take them in turn.
         """
         self.counts["rounds"] += turn is None or turn > 0
         stream = self.stream.at(turn or self.counts["rounds"])
-        jobs = [Job(function, stream.at(k), own) for k, own in enumerate(arguments)]
+        cycle = streams or len(arguments)
+        jobs = [Job(function, stream.at(k % cycle), own) for k, own in enumerate(arguments)]
         records = self.runner.map(self.plan, jobs, work, label)
         for record in records:
             self.counts["draws"] += int(record["draws"])
@@ -167,20 +172,36 @@ class Run:
         """A record for each effort, with later moves' samples divided by `share`.
 
         Light replicates are batched in one job, since alone each would spend its time in Python.
+        A heavy one is cut over her choices, into pieces that all draw the same noise.
         """
-        work = self.work(efforts[0], len(points))
-        most = max(1, int(_BATCHED_WORK / max(work, 1))) if self.sizing.may_batch else 1
+        groups, pieces = self._cut(efforts, points, describe)
         arguments = [
             (
                 replace(own, inner=-(-own.inner // share), listed=-(-own.listed // share)),
-                points,
+                points[piece],
                 describe,
-                len(part),
+                count,
             )
+            for piece in pieces
+            for own, count in groups
+        ]
+        work = self.work(efforts[0], len(points) / len(pieces)) * groups[-1][1]
+        return joined(self.jobs(replicate, arguments, work, label, turn, len(groups)), len(groups))
+
+    def _cut(
+        self, efforts: list[Effort], points: Array, describe: bool
+    ) -> tuple[list[tuple[Effort, int]], list[slice]]:
+        """The groups of replicates, and the pieces of the points, each pair of which is a job."""
+        work = self.work(efforts[0], len(points))
+        most = max(1, int(_BATCHED_WORK / max(work, 1))) if self.sizing.may_batch else 1
+        groups = [
+            (own, len(part))
             for own, count in Counter(efforts).items()
             for part in np.array_split(np.arange(count), -(-count // most))
         ]
-        return split(self.jobs(replicate, arguments, work * arguments[0][-1], label, turn))
+        chunks = math.ceil(_PIECE_WORK / max(self.work(efforts[0], CHUNK), 1))
+        size = max(1, len(points)) if describe else CHUNK * chunks
+        return groups, [slice(k, k + size) for k in range(0, max(1, len(points)), size)]
 
     def values(
         self,
@@ -195,7 +216,7 @@ class Run:
         for listener in self.before_batch:
             listener(points, level)
         efforts = self.efforts(level, most)
-        self.pending[:] = [(points, level)]
+        self.pending[:] = [(points, level, efforts, describe)]
         records = self.replicated(efforts, points, label, describe)
         self.pending.clear()
         batch, turn = self.batch(points, records, level), self.counts["rounds"]
@@ -222,9 +243,17 @@ class Run:
         """What was done of a first batch that was cut short, if it is enough to show its error."""
         if self.standing.incumbent is not None or not self.pending:
             return None
-        (points, level), finished = self.pending[0], self.runner.finished
-        self.counts["draws"] += sum(int(record["draws"]) for record in finished)
-        records = split(finished)
+        (points, level, efforts, describe), done = self.pending[0], self.runner.finished
+        self.counts["draws"] += sum(int(record["draws"]) for record in done.values())
+        groups, pieces = self._cut(efforts, points, describe)
+        count = len(groups) if len(pieces) > 1 else len(done)
+        if len(pieces) > 1:
+            whole = [
+                k for k in range(len(pieces)) if all(k * count + g in done for g in range(count))
+            ]
+            points = np.concatenate([points[:0], *(points[pieces[k]] for k in whole)])
+            done = {place: record for place, record in done.items() if place // count in whole}
+        records = joined(list(done.values()), count)
         return self.batch(points, records, level) if len(records) > self.sizing.sampled else None
 
     def require_allowed(self, batch: Batch) -> None:
