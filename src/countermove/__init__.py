@@ -16,37 +16,49 @@ __all__ = [
     "Robustness",
     "Solution",
     "Sweep",
+    "Tornado",
     "__version__",
     "analyse",
     "analyze",
     "defend_attack",
     "game",
     "load",
+    "load_result",
     "loads",
     "robustness",
     "solve",
     "sweep",
+    "tornado",
 ]
 
 if TYPE_CHECKING:
     from . import figures as figures
-    from .api import analyse, analyze, robustness, solve, sweep
+    from .api import analyse, analyze, robustness, solve, sweep, tornado
     from .formats import load, loads
     from .model.errors import ModelError
     from .model.game import Game
     from .python.from_dicts import game
     from .python.paper import defend_attack
-    from .results.result import Analysis, Interrupted, Robustness, Solution, Sweep
+    from .results.result import Analysis, Interrupted, Robustness, Solution, Sweep, Tornado
+    from .results.saved import load_result
 else:
     # Imported on first use, so that the command can answer Ctrl-C while NumPy loads.
     _HOMES = {
-        ".api": ("analyse", "analyze", "robustness", "solve", "sweep"),
+        ".api": ("analyse", "analyze", "robustness", "solve", "sweep", "tornado"),
         ".formats": ("load", "loads"),
         ".model.errors": ("ModelError",),
         ".model.game": ("Game",),
         ".python.from_dicts": ("game",),
         ".python.paper": ("defend_attack",),
-        ".results.result": ("Analysis", "Interrupted", "Robustness", "Solution", "Sweep"),
+        ".results.result": (
+            "Analysis",
+            "Interrupted",
+            "Robustness",
+            "Solution",
+            "Sweep",
+            "Tornado",
+        ),
+        ".results.saved": ("load_result",),
     }
 
     def __getattr__(name: str) -> object:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -19,7 +19,7 @@ from .model.views import Model
 from .options import Options
 from .progress import reporter
 from .python.binding import wrapper
-from .results.result import Analysis, Interrupted, Result, Robustness, Solution, Sweep
+from .results.result import Analysis, Interrupted, Result, Robustness, Solution, Sweep, Tornado
 from .simulate.blas import one_blas_thread
 from .simulate.clock import OutOfTime
 from .simulate.limit import Limit
@@ -167,6 +167,36 @@ def sweep(
         return replace(result, warnings=[*result.warnings, *unseen])
 
     return _run(f"sweep {name}={ends[0]}:{ends[1]} at {points} points", drive, game, options)
+
+
+@spelt_out
+def tornado(
+    game: Game,
+    inputs: Sequence[str] | Mapping[str, tuple[float, float] | None] | None = None,
+    *,
+    spread: float = 0.2,
+    **options: Unpack[Keywords],
+) -> Tornado:
+    """How far each input moves the worth of her best decision, and where that decision changes.
+
+    It takes the keywords of `solve`, apart from `roster`.
+
+    Parameters
+    ----------
+    inputs
+        The variables or entries to vary, as in ``["loss", "cost[guards]"]``, or with their ranges,
+        as in ``{"loss": (300, 900)}``. Default: each number under `variables`, tables included.
+    spread
+        The share by which an input with no range of its own is lowered and raised.
+    """
+    from .analysis.tornado import tornado_model
+
+    def drive(model: Model, checked: Options, runner: Runner) -> Tornado:
+        result = tornado_model(model, checked, runner, inputs, spread)
+        names = dict.fromkeys(entry_path(row["name"])[0] for row in result.inputs)
+        return replace(result, warnings=[*result.warnings, *_unseen_by_him(model, checked, names)])
+
+    return _run(f"tornado of {inputs or 'all inputs'} by {spread}", drive, game, options)
 
 
 def prepared(game: Game, keywords: Mapping[str, Any]) -> tuple[Model, Options]:

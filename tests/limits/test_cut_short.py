@@ -5,6 +5,7 @@ each of the three ways, and to draw a page for each shape of result.
 """
 
 import os
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -49,6 +50,7 @@ TARGETS = model(
     "-(1 - cover[target]) * [5, 3, 4][target]",
     "(1 - cover[target]) * [2, 6, 3][target]",
 )
+ASKED = {"outcomes": ("luck",), "baseline": {"d": 0.0}}
 RUNS = {
     "finite": (lambda: partial(cm.solve, guarded(**FOUR)), guarded_worth),
     "eliminated": (lambda: partial(cm.solve, cm.load("oil-wildcatter")), None),
@@ -65,6 +67,8 @@ RUNS = {
     "aps": (lambda: partial(cm.solve, guarded("uniform(0, 1)", **FOUR), method="aps"), None),
     "robustness": (lambda: partial(cm.robustness, guarded("0", DOUBTS, **FOUR), trials=50), None),
     "analyse": (lambda: partial(cm.analyse, guarded("0", DOUBTS, **FOUR), trials=50), None),
+    "tornado": (lambda: partial(cm.tornado, guarded(**FOUR)), None),
+    "outcomes": (lambda: partial(cm.solve, replace(guarded(**FOUR), **ASKED)), guarded_worth),
     "sweep": (lambda: partial(cm.sweep, guarded(**FOUR), "luck", -9, 0, points=3), None),
 }
 

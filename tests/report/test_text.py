@@ -108,7 +108,7 @@ def test_a_choice_at_a_cliff_is_rounded_to_the_safe_side():
           band: {payoff: raid * (0.33304 - wall)}
         """
     )
-    assert "Set wall to 0.334." in str(cm.solve(game, seed=1))
+    assert "Set wall to 0.3331." in str(cm.solve(game, seed=1))
 
 
 def test_labels_are_not_obeyed(result):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -17,8 +19,23 @@ from ..simulate.clock import OutOfTime
 from ..simulate.runner import Runner
 from .information import learning
 from .robustness import check, obstacle
-from .solving import solve_model
+from .solving import Detail, solve_model
 from .steps import Steps
+
+_FALLBACK_LEVELS = 3
+"""The most times that samples grow in valuing a choice that is already made."""
+_OPTION = (
+    "decision",
+    "expected_utility",
+    "standard_error",
+    "expected_utility_interval",
+    "certainty_equivalent",
+    "certainty_equivalent_interval",
+    "response",
+    "outcomes",
+    "payoff",
+)
+"""The fields of a solution that an alternative has too."""
 
 
 @dataclass
@@ -27,6 +44,8 @@ class _Progress:
     advice: list[str] = field(default_factory=list)
     assumptions: list[Any] = field(default_factory=list)
     value_of_information: dict[str, Any] | None = None
+    fallback: Solution | None = None
+    """The minimax regret choice valued as an answer is, if it is recommended in place of one."""
     draws: int = 0
     cut_short: bool = False
     ended: bool = False
@@ -41,7 +60,8 @@ def robustness_of(model: Model, options: Options, runner: Runner) -> Robustness:
 
     def both() -> tuple[Solution, Robustness]:
         own = replace(options, analysis=analysis)
-        solved.append(solution := steps.take("solve", 0.5, lambda: solve_model(model, own, runner)))
+        solve = partial(solve_model, model, own, runner, Detail.ROUNDED)
+        solved.append(solution := steps.take("solve", 0.5, solve))
         checking = partial(check, model, options, runner, solution)
         return solution, steps.take("check", 1.0, checking, final=steps.finished("solve"))
 
@@ -78,6 +98,7 @@ def analyse_model(model: Model, options: Options, runner: Runner) -> Analysis:
             and isinstance(stop.result, Solution)
             and (stop.result.decision or not done.steps)
             and not done.ended
+            and not (done.steps and _fallback(done.steps[-1], options))
         ):
             done.steps.append(stop.result)
         done.advice.append("The analysis was interrupted before its last step.")
@@ -99,9 +120,8 @@ def _run_steps(
     ):
         trouble = obstacle(model, options, analysis)
         last = analysis == "ara" or not ara
-        solve = partial(
-            solve_model, model, replace(options, analysis=analysis), runner, curves=last
-        )
+        detail = Detail.CURVES if last else Detail.ROUNDED
+        solve = partial(solve_model, model, replace(options, analysis=analysis), runner, detail)
         solution = steps.take(analysis, 1.0 if trouble and not ara else solving, solve)
         done.steps.append(solution)
         if trouble is None:
@@ -115,6 +135,15 @@ def _run_steps(
         elif len(model.game.agents) > 1:
             which = "ARA solution" if analysis == "ara" else "solution"
             done.advice.append(f"The robustness of the {which} was not checked: {trouble.cause}")
+    other = _fallback(done.steps[-1], options)
+    if other and other != solution.decision:
+        own = replace(
+            options, analysis="ara", tolerance=solution.tolerance, _levels=_FALLBACK_LEVELS
+        )
+        value = partial(solve_model, model, replace(own, margin=None), runner, given=other)
+        # A choice that some trial favours may be one that the game as stated rules out.
+        with suppress(ModelError):
+            done.fallback = steps.take("fallback", 0.5, value, final=steps.finished("ara check"))
     if ara and solution.expected_utility is not None:
         try:
             ranking, done.value_of_information, done.draws = steps.take(
@@ -128,6 +157,25 @@ def _run_steps(
             done.advice.append("Time ran out before the assumptions were ranked.")
     done.ended = True
     return done
+
+
+def _fallback(step: Solution | Robustness, options: Options) -> Mapping[str, Any] | None:
+    """The minimax regret choice, if this step is a failed check of an ARA solution."""
+    if isinstance(step, Robustness) and step.analysis == "ara" and step.robust is False:
+        return None if options.fix else step.minimax_regret_decision
+    return None
+
+
+def _recommended(solution: Solution | None) -> dict[str, Any]:
+    """The fields of an analysis that describe its recommendation."""
+    if solution is None or solution.expected_utility is None:
+        return {}
+    return {
+        "certainty_equivalent": solution.certainty_equivalent,
+        "recommended": {name: getattr(solution, name) for name in _OPTION},
+        "rounded": solution.rounded,
+        "baseline": solution.baseline,
+    }
 
 
 def _conclusion(model: Model, options: Options, done: _Progress, started: float) -> Analysis:
@@ -169,6 +217,8 @@ def _conclusion(model: Model, options: Options, done: _Progress, started: float)
     return Analysis(
         status="undecided" if unsettled or done.cut_short else "solved",
         recommendation=recommendation,
+        decision=recommendation,
+        **_recommended(solution if recommendation == solution.decision else done.fallback),
         basis=basis,
         reason=reason,
         steps=done.steps,
@@ -179,7 +229,7 @@ def _conclusion(model: Model, options: Options, done: _Progress, started: float)
         advice=list(
             dict.fromkeys([*(line for step in unsettled for line in step.advice), *advice])
         ),
-        draws=done.draws + sum(step.draws for step in done.steps),
+        draws=done.draws + sum(step.draws for step in (*done.steps, done.fallback) if step),
         seconds=time.perf_counter() - started,
         model=metadata(model.game),
     )

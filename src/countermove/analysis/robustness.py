@@ -22,7 +22,7 @@ from ..results.policies import later_decisions
 from ..results.result import Robustness, Solution
 from ..simulate.clock import OutOfTime
 from ..simulate.runner import Runner
-from ..simulate.statistics import mean, standard_error, student
+from ..simulate.statistics import mean, standard_error, student, wilson
 from ..simulate.streams import Stream
 from ..verify.rare_events import look_in_trials
 from ..verify.run import Run
@@ -155,6 +155,7 @@ def check(model: Model, options: Options, runner: Runner, solution: Solution) ->
         analysis=solution.analysis,
         method=run.plan.method if run else solution.method,
         decision=solution.decision,
+        rounded=solution.rounded,
         threshold=threshold,
         **findings,
         seed=options.seed or 0,
@@ -213,7 +214,7 @@ def _findings(
         "mean_regret": own @ trials.weights,
         "regret_95": np.quantile(own, 0.95, method="inverted_cdf", weights=trials.weights),
         "share_over_threshold": share,
-        "share_over_threshold_interval": _wilson(share * count, count),
+        "share_over_threshold_interval": wilson(share, count).tolist(),
         "optimal_frequency": _frequencies(run.space, trials, trials.candidates[~out.all(1)]),
         "minimax_regret_decision": run.space.describe(trials.candidates[minimax]),
         "regret_by_decision": [
@@ -235,14 +236,6 @@ def _findings(
 
 def _share(trials: Trials, which: Array) -> float:
     return float(f"{trials.weights[which].sum():.12g}")
-
-
-def _wilson(hits: float, count: int) -> list[float]:
-    """A 95% interval for a share."""
-    square = 1.96**2
-    centre = (hits + square / 2) / (count + square)
-    half = 1.96 * (hits * (count - hits) / count + square / 4) ** 0.5 / (count + square)
-    return [max(0.0, centre - half) if hits else 0.0, min(1.0, centre + half)]
 
 
 def _frequencies(space: Space, trials: Trials, candidates: Array) -> list[dict[str, Any]]:

@@ -17,7 +17,7 @@ from ..verify.replicates import replicate, split
 from ..verify.run import Run
 from ..verify.standing import Batch, Entry
 
-_TINY = Effort(0, 8, 16, 16, 32, 8)
+TINY = Effort(0, 8, 16, 16, 32, 8)
 """Sizes for a rough answer or forecast in a fraction of a second."""
 _GRACE = 1.0
 """The most seconds for a rough answer, when time runs out before there is any."""
@@ -48,5 +48,5 @@ def salvaging(run: Run) -> Iterator[None]:
 
 
 def _rough(run: Run, points: np.ndarray, replicates: int) -> Batch:
-    arguments = [(_TINY, points, True, 1)] * (1 if run.sizing.exact else replicates)
+    arguments = [(TINY, points, True, 1)] * (1 if run.sizing.exact else replicates)
     return run.batch(points, split(run.jobs(replicate, arguments, 0, "")), 0)

@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..model.choices import unnamed
-from ..model.deadline import OutOfTime
+from ..model.deadline import OutOfTime, heeding, poll
 from ..model.errors import ModelError
 from ..model.views import Model
 from ..options import Options
 from ..report.metadata import metadata
 from ..results.result import Interrupted, Solution, Sweep
 from ..simulate.runner import Runner
-from .solving import solve_model
+from ..simulate.statistics import mean
+from .contenders import followed, known
+from .solving import Detail, solve_model
 from .steps import Steps
-from .varying import varied
+from .switches import switches
+from .varying import valued, varied
 
 _HALVINGS = 7
-_JUMP = 0.1
-"""A best choice switches if it moves by this share of its range within one last interval."""
 
 
 def sweep_model(
@@ -44,46 +45,34 @@ def sweep_model(
     model_at = varied(model, name)
     started, first = time.perf_counter(), model_at(low)
     solved: dict[float, Solution] = {}
-    switches: list[dict[str, Any]] = []
+    changes: list[dict[str, Any]] = []
     draws: dict[float, int] = {}
+    rivals: dict[float, dict[int, float | None]] = {}
     steps = Steps(runner)
 
-    def solve_at(value: float, share: float, own: Options) -> Solution:
-        solution = steps.take(value, share, lambda: solve_model(model_at(value), own, runner))
+    def solve_at(value: float, share: float, own: Options, detail: Detail) -> Solution:
+        solution = steps.take(
+            value, share, lambda: solve_model(model_at(value), own, runner, detail)
+        )
         draws[value] = solution.draws
         return solution
 
-    def differ(one: Solution, other: Solution) -> bool:
-        for decision in first.game.decisions:
-            a, b = one.decision.get(decision.name), other.decision.get(decision.name)
-            if decision.name in one.precision and decision.range and b is not None:
-                if np.abs(np.subtract(unnamed(a), unnamed(b))).max() > _JUMP * (
-                    decision.range[1] - decision.range[0]
-                ):
-                    return True
-            elif a != b:
-                return True
-        return False
+    def solve_between(value: float) -> Solution:
+        if runner.clock.left() <= 0:
+            raise OutOfTime
+        return solve_at(value, 0.2, replace(options, _levels=2), Detail.BARE)
 
-    def locate(left: float, before: Solution, right: float, after: Solution, halvings: int) -> None:
-        if not differ(before, after) or None in (before.expected_utility, after.expected_utility):
-            return
-        if halvings and runner.clock.left() > 0 and options.commit == "pure":
-            # At the switch itself the choices tie, which no effort can settle.
-            middle = (left + right) / 2
-            try:
-                between = solve_at(middle, 0.2, replace(options, _levels=2))
-            except OutOfTime:
-                locate(left, before, right, after, 0)
-                return
-            third = differ(before, between) and differ(between, after)
-            if between.status == "solved" and (
-                third or not between.tied or not between.standard_error
-            ):
-                locate(left, before, middle, between, halvings - 1)
-                locate(middle, between, right, after, halvings - 1)
-                return
-        switches.append({"between": [left, right], "from": before.decision, "to": after.decision})
+    def value_rivals() -> None:
+        """Fill in what the points' own solutions do not say of the choices that are followed."""
+        choices = followed([own for _, own in sorted(solved.items())])
+        for value, solution in solved.items():
+            worths = rivals[value] = known(solution, choices)
+            if missing := [place for place in range(len(choices)) if place not in worths]:
+                poll()
+                own = replace(options, analysis=solution.analysis)
+                run, values = valued(model_at(value), own, runner, [choices[k] for k in missing])
+                worths |= zip(missing, run.worth(mean(values)).tolist(), strict=True)
+                draws[value] += run.counts["draws"]
 
     def result(advice: list[str]) -> Sweep:
         keys = (
@@ -92,15 +81,26 @@ def sweep_model(
             "certainty_equivalent",
             "certainty_equivalent_interval",
             "response",
+            "rounded",
         )
         rising = sorted(solved.items())
+        choices = followed([own for _, own in rising])
+
+        def point(value: float, own: Solution) -> dict[str, Any]:
+            worths = rivals.get(value) or known(own, choices)
+            rows = [
+                {"decision": choice, "certainty_equivalent": worths.get(place)}
+                for place, choice in enumerate(choices)
+            ]
+            return {"value": value, **{key: getattr(own, key) for key in keys}, "rivals": rows}
+
         advice += [f"At {name} = {v:g}: {line}" for v, own in rising for line in own.advice[:1]]
         return Sweep(
             status="undecided" if advice else "solved",
             variable=name,
             analysis=solved[low].analysis,
-            points=[{"value": v, **{key: getattr(own, key) for key in keys}} for v, own in rising],
-            switches=switches,
+            points=[point(value, own) for value, own in rising],
+            switches=changes,
             seed=options.seed or 0,
             warnings=list(dict.fromkeys(line for _, own in rising for line in own.warnings)),
             advice=advice,
@@ -117,16 +117,21 @@ def sweep_model(
                 if solved and runner.clock.left() <= 0:
                     break
                 with runner.counted(f"sweeping {name}", position, len(values)):
-                    solved[value] = solve_at(value, 2 / (points - position + 2), options)
+                    share = 2 / (points - position + 2)
+                    solved[value] = solve_at(value, share, options, Detail.ROUNDED)
             for value in list(solved) if steps.resume() else ():
                 if not steps.finished(value) and runner.clock.left() > 0:
-                    again = solve_at(value, 0.0, options)
+                    again = solve_at(value, 0.0, options, Detail.ROUNDED)
                     solved[value] = again if steps.finished(value) else solved[value]
         except OutOfTime:
             if not solved:
                 raise
-        for (left, before), (right, after) in pairwise(sorted(solved.items())):
-            locate(left, before, right, after, _HALVINGS)
+        halvings = _HALVINGS if options.commit == "pure" else 0
+        for left, right in pairwise(sorted(solved.items())):
+            changes += switches(first.game, solve_between, left, right, halvings)
+        # A choice that wins elsewhere may meet a fault here, which is no fault of the sweep.
+        with suppress(OutOfTime, ModelError), heeding(runner.clock):
+            value_rivals()
     except KeyboardInterrupt:
         raise Interrupted(result(["The sweep was interrupted."]) if solved else None) from None
     short = (

@@ -120,6 +120,7 @@ def parser() -> argparse.ArgumentParser:
         ("solve", "one solution"),
         ("robustness", "one robustness check"),
         ("sweep", "show where the best decision switches as a variable changes"),
+        ("tornado", "show how far each input moves the worth, and where the best choice changes"),
         ("check", "validate a model, and describe the game and its size"),
     ):
         own = command(name, text)
@@ -142,6 +143,19 @@ def parser() -> argparse.ArgumentParser:
         if name == "sweep":
             own.add_argument("--vary", required=True, metavar="NAME=LOW:HIGH")
             own.add_argument("--points", type=int, default=9, metavar="N", help="default: 9")
+        if name == "tornado":
+            own.add_argument(
+                "--vary",
+                action="append",
+                metavar="NAME[=LOW:HIGH]",
+                help="vary only these; default: each number under 'variables'",
+            )
+            own.add_argument(
+                "--spread",
+                default="20%",
+                metavar="X",
+                help="the share by which each is lowered and raised; default: 20%%",
+            )
         flags = _ANALYSIS + _TRIALS * (name in ("analyse", "robustness"))
         _add(own, "analysis", flags + _ROSTER * (name in ("analyse", "solve")))
         if name != "check":

@@ -22,6 +22,12 @@ EXAMPLES = {
             "solve at four values of a variable"
         ),
     },
+    "tornado": {
+        "tornado oil-wildcatter": "vary each input by 20% either way",
+        "tornado security-protocols --vary risk_appetite=0.5:2 --analysis complete": (
+            "vary one input over a range of your own"
+        ),
+    },
     "check": {"check security-protocols": "list a model's mistakes, or else describe it"},
     "report": {"report result.json --report brief.html": "make the page from a saved result"},
     "example": {

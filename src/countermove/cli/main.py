@@ -140,6 +140,20 @@ def _varied(setting: str) -> tuple[str, float, float]:
     return name.strip(), low, high
 
 
+def _input(setting: str) -> tuple[str, tuple[float, float] | None]:
+    if not _SETTING.fullmatch(setting):
+        return setting, None
+    name, low, high = _varied(setting)
+    return name, (low, high)
+
+
+def _spread(text: str) -> float:
+    try:
+        return _number(text.strip())
+    except ValueError:
+        raise ModelError(f"--spread takes a share such as 0.2 or 20%, not '{text}'.") from None
+
+
 def _protect_checkpoint(arguments: Namespace) -> None:
     for flag in ("output", "report", "csv"):
         path, checkpoint = getattr(arguments, flag), arguments.checkpoint
@@ -156,6 +170,9 @@ def _run(arguments: Namespace) -> int:
         if arguments.command == "sweep":
             name, low, high = _varied(arguments.vary)
             result = api.sweep(game, name, low, high, points=arguments.points, **options)
+        elif arguments.command == "tornado":
+            inputs = arguments.vary and dict(map(_input, arguments.vary))
+            result = api.tornado(game, inputs, spread=_spread(arguments.spread), **options)
         else:
             result = getattr(api, arguments.command)(game, **options)
         status = SOLVED if result.status == "solved" else UNDECIDED

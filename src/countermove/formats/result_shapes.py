@@ -15,7 +15,7 @@ _MAYBE = (*_NUMBER, type(None))
 _TEXT = (str, type(None))
 _SCALAR = (*_MAYBE, str)
 _VALUE = (*_SCALAR, [(*_SCALAR, [(*_SCALAR, list)])], {"*": _MAYBE})
-_CHANCES = [{"value": _VALUE, "probability": _NUMBER}]
+_CHANCES = [{"value": _VALUE, "probability": _NUMBER, "interval?": [_NUMBER]}]
 _JOINT = [{"value": {"*": _VALUE}, "probability": _NUMBER}]
 _DECISION = {"*": (*_VALUE, _CHANCES, _JOINT)}
 _INDIFFERENCE = {
@@ -24,10 +24,32 @@ _INDIFFERENCE = {
     "probability": _NUMBER,
     "certainty_equivalent": _MAYBE,
 }
+_SPREAD = {
+    "mean": _MAYBE,
+    "interval": [_MAYBE],
+    "quantiles": _CHANCES,
+    "event": bool,
+    "distribution?": _CHANCES,
+}
+_ROUNDED = (
+    {"decision": _DECISION, "certainty_equivalent": _MAYBE, "holds": bool, "at_tie": bool},
+    type(None),
+)
+_SWITCHES = [{"between": [_NUMBER], "from": _DECISION, "to": _DECISION}]
+_END = {
+    "value": _NUMBER,
+    "certainty_equivalent": _MAYBE,
+    "kept": _MAYBE,
+    "decision": _DECISION,
+    "status": str,
+}
 _ANALYSIS, _METHOD = {"complete", "ara"}, {"exact", "mc", "aps"}
 
 _MODEL = {
     "title": _TEXT,
+    "description?": _TEXT,
+    "notes?": {"*": str},
+    "outcomes?": [str],
     "version": str,
     "agents": [{"name": str, "unit": _TEXT}],
     "decisions": [
@@ -66,7 +88,16 @@ _VALUED = {
     "certainty_equivalent_interval": [_MAYBE],
     "response": {"*": {"mean?": _VALUE, "distribution?": _CHANCES, "quantiles?": _CHANCES}},
 }
-_OPTION = _VALUED | {"expected_utility": _MAYBE, "standard_error": _MAYBE}
+_OPTION = _VALUED | {
+    "expected_utility": _MAYBE,
+    "standard_error": _MAYBE,
+    "outcomes?": {"*": _SPREAD},
+    "payoff?": (_SPREAD, type(None)),
+    "rank?": int,
+}
+_SAVING = {"saving": _MAYBE, "saving_interval": [_MAYBE], "expected_saving": _MAYBE}
+_BASELINE = (_OPTION | _SAVING | {"allowed": bool}, type(None))
+_RIVALS = [{"decision": _DECISION, "certainty_equivalent": _MAYBE}]
 _RUNG = {
     "power": _NUMBER,
     "decisions": {
@@ -111,6 +142,9 @@ _SOLUTION = {
     "roster?": [{"*": _VALUE}],
     "indifference?": (_INDIFFERENCE, type(None)),
     "fixed?": _DECISION,
+    "rounded?": _ROUNDED,
+    "baseline?": _BASELINE,
+    "options?": _MAYBE,
     "margin?": _MAYBE,
     "runner_up": (_OPTION, type(None)),
     "alternatives": [_OPTION],
@@ -127,6 +161,7 @@ _ROBUSTNESS = {
     "method": _METHOD,
     "robust": (bool, type(None)),
     "decision": _DECISION,
+    "rounded?": _ROUNDED,
     "threshold": _MAYBE,
     "trials": int,
     "share_over_threshold_interval": [_NUMBER],
@@ -144,6 +179,11 @@ KINDS: dict[str, Any] = {
     "analysis": {
         **_COMMON,
         "recommendation": _DECISION,
+        "decision?": _DECISION,
+        "certainty_equivalent?": _MAYBE,
+        "rounded?": _ROUNDED,
+        "recommended?": (_OPTION, type(None)),
+        "baseline?": _BASELINE,
         "basis": {*_ANALYSIS, "minimax_regret"},
         "reason": str,
         "roster?": [{"*": _VALUE}],
@@ -155,8 +195,29 @@ KINDS: dict[str, Any] = {
         **_COMMON,
         "variable": str,
         "analysis": _ANALYSIS,
-        "points": [_VALUED | {"value": _NUMBER, "status": str}],
-        "switches": [{"between": [_NUMBER], "from": _DECISION, "to": _DECISION}],
+        "points": [
+            _VALUED | {"value": _NUMBER, "status": str, "rounded?": _ROUNDED, "rivals?": _RIVALS}
+        ],
+        "switches": _SWITCHES,
+    },
+    "tornado": {
+        **_COMMON,
+        "analysis": _ANALYSIS,
+        "decision": _DECISION,
+        "certainty_equivalent": _MAYBE,
+        "rounded": _ROUNDED,
+        "spread": _NUMBER,
+        "inputs": [
+            {
+                "name": str,
+                "value": _NUMBER,
+                "swing": _MAYBE,
+                "low": _END,
+                "high": _END,
+                "switches": _SWITCHES,
+            }
+        ],
+        "skipped": [{"name": str, "reason": str}],
     },
 }
 

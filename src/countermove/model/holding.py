@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from .game import Decision, Key
+from .graph import View
 from .views import Model
 
 Holding = Key | Mapping[int, float]
@@ -34,20 +35,17 @@ def held(model: Model, plan: Mapping[str, Holding]) -> Model:
     return new
 
 
-def unbound(model: Model) -> Model:
-    """The model in which nothing that she requires, and no condition on her opening, binds her."""
-    new, opening = copy(model), model.game.opening
-    hers = model.view(0)
-    new._views = {
-        scope: replace(
-            view,
-            allowed={name: node for name, node in view.allowed.items() if name not in opening},
-            requires=None,
-        )
-        if view is hers
-        else view
-        for scope, view in model._views.items()
-    }
+def unbound(model: Model, names: Collection[str]) -> Model:
+    """The model without what she requires, or any condition on her opening or these decisions."""
+    new, opening, hers = copy(model), {*model.game.opening}, model.view(0)
+
+    def loosened(view: View) -> View:
+        # In level-k reasoning, he still imagines her opening within its conditions.
+        dropped = {*names} | opening if view is hers else {*names} - opening
+        allowed = {name: node for name, node in view.allowed.items() if name not in dropped}
+        return replace(view, allowed=allowed, requires=None)
+
+    new._views = {scope: loosened(view) for scope, view in model._views.items()}
     return new
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.graph import Array
 from ..nested.setup import EVERY_OPTION
+from ..nested.sizing import REPLICATES
 from ..optimise.line_search import lines_of
 from ..optimise.starts import LONG, dispersed
 from ..optimise.utility import simulate
@@ -26,7 +27,9 @@ _REPLICATES = 3
 _FINE_SCAN, _ADMITTED = 1 << 17, 16
 """Coordinates at which `allowed` alone is tried if the scan met nothing, and the points kept."""
 _SHOWN_ALONG, _SHOWN_VECTORS = 65, 20
-"""The alternatives shown along a long range, and the best vectors or the entries that are moved."""
+"""The alternatives shown along a long range, and the entries of a vector that are moved."""
+_DESCRIBING = 2e8
+"""The work of valuing the alternatives again to record his responses: some tenths of a second."""
 _ONE_EDGE = 1e-10
 """Projections within this share of a range reached the same edge."""
 _NUDGE = 0.1
@@ -102,20 +105,36 @@ def _with_edges(run: Run, points: Array, line: tuple[Array, int] | None) -> Arra
 
 
 def over_first_decision(run: Run, batch: Batch) -> list[Entry]:
-    """For each value of the first decision, or a spread of them, the best point of a batch."""
-    live = np.flatnonzero(np.isfinite(batch.mean))
-    if not run.space.parts:
+    """The points of a batch that a result shows.
+
+    Those are all her choices if few are allowed, and otherwise the best few. But if her first
+    decision is a range, or her choices are searched, they are a profile: the best point at each
+    value of that decision, or at a spread of its values.
+    """
+    live, space = np.flatnonzero(np.isfinite(batch.mean)), run.space
+    if not space.parts:
         return []
-    first = batch.points[live][:, run.space.parts[0].columns]
-    if first.shape[1] > 1 and len(live) > EVERY_OPTION:
-        best = live[np.argsort(-batch.mean[live], kind="stable")[:_SHOWN_VECTORS]]
-        return [Entry(batch, int(place)) for place in best]
-    order = np.lexsort((-batch.mean[live], *first.T[::-1]))
-    best = live[order[np.append(True, (np.diff(first[order], axis=0) != 0).any(1))]]
-    if len(best) > _SHOWN_ALONG and run.space.parts[0].count > EVERY_OPTION:
-        best = best[np.linspace(0, len(best) - 1, _SHOWN_ALONG).astype(int)]
+    first, everything = space.parts[0], len(batch.points) == space.count
+    run.standing.options = len(live) if everything else None
+    along = first.dimension == 1 and first.table is None
+    if space.finite and len(live) <= EVERY_OPTION and (everything or not along):
+        best = live
+    elif (space.finite and not along) or (first.dimension > 1 and len(live) > EVERY_OPTION):
+        best = live[np.argsort(-batch.mean[live], kind="stable")[:EVERY_OPTION]]
+    else:
+        values = batch.points[live][:, first.columns]
+        order = np.lexsort((-batch.mean[live], *values.T[::-1]))
+        best = live[order[np.append(True, (np.diff(values[order], axis=0) != 0).any(1))]]
+        if len(best) > _SHOWN_ALONG and first.count > EVERY_OPTION:
+            best = best[np.linspace(0, len(best) - 1, _SHOWN_ALONG).astype(int)]
     if not batch.described and len(run.plan.diagram.views) > 1:
-        batch, best = scanned(run, batch.points[best] * 1.0, batch.level), np.arange(len(best))
+        # These are ranked by their new values, so they get all the replicates that are cheap.
+        work = run.work(run.sizing.effort(batch.level), len(best))
+        most = int(np.clip(_DESCRIBING / max(work, 1), _REPLICATES, REPLICATES))
+        batch = run.values(
+            batch.points[best] * 1.0, batch.level, "scanning", most=most, describe=True
+        )
+        best = np.flatnonzero(np.isfinite(batch.mean))
     return [Entry(batch, int(place)) for place in best]
 
 

@@ -35,16 +35,18 @@ _OF_STAKE = 1e-3
 """Both shares once some tail has proved to matter. It is that of the default tolerance."""
 
 
-def examine(cases: Cases, rays: int, *, reported: bool, lead: float | None = None) -> Findings:
+def examine(
+    cases: Cases, rays: int, *, reported: bool, lead: float | None = None, rivals: bool = True
+) -> Findings:
     """The findings of one move. If its values are not `reported`, only its choice matters.
 
     A single choice has no rival to measure its tails by, so takes a `lead` from elsewhere, or
-    failing that its own value.
+    failing that its own value. So does each of several choices that are not `rivals`.
     """
     probes = probe(cases, rays)
     stakes, names = probes.ranges.unreached()
     shares = (_COSTLY, _COSTLY) if cases.costly else (_OF_GAP[reported], _OF_LEAD[reported])
-    gaps = _gaps(probes)
+    gaps = _gaps(probes) if rivals else np.zeros((1, cases.count))
     leads = np.nan_to_num(np.where(gaps > 0, gaps, np.inf).min(0), posinf=0.0)
     if len(gaps) == 1:
         leads = np.abs(probes.value) if lead is None else leads + lead

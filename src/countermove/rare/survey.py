@@ -93,6 +93,21 @@ def survey(
     return record
 
 
+def survey_of_outcome(
+    plan: Plan, stream: Stream, clock: Clock, effort: Effort, points: Array
+) -> Record:
+    """A job: the findings of an opening whose payoff is only reported, and decides nothing."""
+    program, rng = plan.root, stream.generator()
+    solver = Solver(plan, _lighter(plan, effort), stream.at("opening"), clock)
+    with np.errstate(all="ignore"):
+        ranges = _ranges(plan.diagram, program)
+        cases = Cases(program, Coordinates(program), points[:, None], {}, solver, rng, (), ranges)
+        rays = int(np.clip(effort.attackers // 8, 8, _RAYS)) if cases.costly else _RAYS
+        found = examine(cases, rays, reported=True, rivals=False)
+    place = list(plan.diagram.programs).index(plan.diagram.root)
+    return solver.record({f"{place} {name}": array for name, array in found.record().items()})
+
+
 def _ranges(diagram: Diagram, program: Program) -> dict[Node, Interval]:
     """The ends of each continuous later move that could jump for draws which no ray meets."""
     ranges, noisy = {}, noisy_nodes(program)

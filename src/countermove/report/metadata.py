@@ -37,6 +37,9 @@ def metadata(game: Game) -> dict[str, Any]:
     """The `model` part of a result."""
     return {
         "title": game.title,
+        "description": game.description,
+        "notes": dict(game.notes),
+        "outcomes": list(game.outcomes),
         "version": __version__,
         "agents": [
             {"name": agent.name, "unit": agent.unit, "neutral": agent.utility is None}
@@ -53,6 +56,7 @@ def metadata(game: Game) -> dict[str, Any]:
                 "range": list(decision.range) if decision.range else None,
                 "size": decision.size,
                 "budget": decision.budget,
+                "over": list(decision.entries) or None,
             }
             for decision in game.decisions
         ],

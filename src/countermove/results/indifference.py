@@ -26,6 +26,10 @@ _DIRECTIONS = 8
 """The points towards which it is moved."""
 _ROUNDING, _HARMLESS = 1e-14, 1e-9
 """Shares of his utility, and of hers, that are lost in the error of the arithmetic or a solver."""
+_MOST_SLOPES = 1 << 20
+"""His utilities that are computed to find the way out of a tie."""
+_BINDING = 1e3
+"""The weight of a spent budget in that least squares problem, against 1 for each tie."""
 
 
 def _ties(plan: Plan, stream: Stream, clock: Clock, effort: Effort, point: Array) -> Record:
@@ -41,6 +45,63 @@ def _ties(plan: Plan, stream: Stream, clock: Clock, effort: Effort, point: Array
         tied = leads[0] <= np.abs(leads - leads[0]).max(0) + _ROUNDING * np.abs(best[0])
     (hers,) = utilities.hers(space.values(point[None]))
     return solver.record({"tied": tied, "hers": hers, "chances": utilities.chances[0]})
+
+
+def _tie_slopes(
+    plan: Plan, stream: Stream, clock: Clock, effort: Effort, point: Array, columns: Array
+) -> Record:
+    """The `slopes` (ties, columns) of the lead that the response she counts on has over each
+    tied one that is worse for her, by finite differences."""
+    ties = _ties(plan, stream, clock, effort, point)
+    solver, space = Solver(plan, effort, stream, clock), plan.root.space
+    hers = np.where(ties["tied"], ties["hers"], -np.inf)
+    wanted = hers.argmax(1)
+    types, options = np.nonzero(ties["tied"] & (hers < hers.max(1, keepdims=True)))
+    steps = _SLIP * space.span[columns] * np.where(point < space.centre, 1, -1)[columns]
+    points = np.tile(point, (len(columns) + 1, 1))
+    points[1 + np.arange(len(columns)), columns] += steps
+    his = utilities_in(solver.opening(), effort, point[None]).his(space.values(points))
+    leads = his[:, types, wanted[types]] - his[:, types, options]
+    return solver.record(
+        {"slopes": np.nan_to_num((leads[1:] - leads[0]).T / steps, False, 0, 0, 0)}
+    )
+
+
+def away_from_ties(run: Run) -> Array | None:
+    """A shift of her answer that makes him prefer the response she counts on, if one is found.
+
+    Errors of up to 1 in each coordinate just cannot undo what it adds to each lead.
+    """
+    best, space, reply = run.standing.incumbent, run.space, Reply.of(run.plan.diagram)
+    if best is None or reply is None or reply.his.sampled:
+        return None
+    point = best.point
+    columns = np.flatnonzero(
+        ~space.integer & (space.span > 0) & ((point > 0) | (not space.simplex))
+    )
+    if len(columns) * len(reply.options) * reply.type_count > _MOST_SLOPES:
+        return None
+    arguments = [(run.sizing.effort(best.batch.level), point, columns)]
+    (record,) = run.direct.jobs(_tie_slopes, arguments, 0, "looking for ties", -1)
+    slopes = record["slopes"][record["slopes"].any(1)]
+    if not len(slopes):
+        return None
+    rows, gains = [*(slopes / np.abs(slopes).sum(1, keepdims=True))], [1.0] * len(slopes)
+    for own, budget in space.budgets:
+        if point[own].sum() >= budget - _SLIP * abs(budget):
+            rows.append(_BINDING * ((columns >= own.start) & (columns < own.stop)))
+            gains.append(0.0)
+    room = _SLIP * space.span
+    lowest, highest = (point <= space.low + room)[columns], (point >= space.high - room)[columns]
+    shift, free = np.zeros(len(point)), np.ones(len(columns), bool)
+    # The least shift by least squares, with any entry that it takes out of its range held still.
+    while free.any():
+        shift[columns] = np.linalg.lstsq(np.array(rows) * free, np.array(gains))[0] * free
+        outward = lowest & (shift[columns] < 0) | highest & (shift[columns] > 0)
+        if not outward.any():
+            return shift
+        free &= ~outward
+    return None
 
 
 def indifference(run: Run) -> dict[str, Any] | None:

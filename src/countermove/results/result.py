@@ -137,6 +137,11 @@ class Solution(Result):
     tolerance: float | None
     precision: Mapping[str, float]
     tied: list[Mapping[str, Any]]
+    rounded: Mapping[str, Any] | None = field(default=None, repr=False)
+    outcomes: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    payoff: Mapping[str, Any] | None = field(default=None, repr=False)
+    baseline: Mapping[str, Any] | None = field(default=None, repr=False)
+    options: int | None = field(default=None, repr=False)
     runner_up: Mapping[str, Any] | None = field(repr=False)
     response: Mapping[str, Any]
     indifference: Mapping[str, Any] | None = field(default=None, repr=False)
@@ -156,6 +161,11 @@ class Solution(Result):
 
     def policy(self, name: str) -> Callable[..., Any]:
         """A later decision of hers as a function of what she then knows, given by keyword."""
+        if name in self.policies and name not in self._policies:
+            raise ModelError(
+                f"a saved result has only the table of '{name}', in its policies. To ask about "
+                "any situation, solve the game again."
+            )
         if name not in self._policies:
             raise ModelError(
                 f"'{name}' is not one of her later decisions.{suggestion(name, self._policies)}"
@@ -172,6 +182,7 @@ class Robustness(Result):
     method: str
     robust: bool | None
     decision: Mapping[str, Any]
+    rounded: Mapping[str, Any] | None = field(default=None, repr=False)
     threshold: float
     trials: int
     max_regret: float | None
@@ -193,6 +204,12 @@ class Analysis(Result):
 
     kind: str = "analysis"
     recommendation: Mapping[str, Any]
+    decision: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """The recommendation, under the name that it has in a solution."""
+    certainty_equivalent: float | None = None
+    rounded: Mapping[str, Any] | None = field(default=None, repr=False)
+    recommended: Mapping[str, Any] | None = field(default=None, repr=False)
+    baseline: Mapping[str, Any] | None = field(default=None, repr=False)
     basis: str
     reason: str
     steps: list[Solution | Robustness] = field(repr=False)
@@ -210,6 +227,20 @@ class Sweep(Result):
     analysis: str
     points: list[Mapping[str, Any]] = field(repr=False)
     switches: Sequence[Mapping[str, Any]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tornado(Result):
+    """How far each input moves the worth of the best decision, and where that decision changes."""
+
+    kind: str = "tornado"
+    analysis: str
+    decision: Mapping[str, Any]
+    certainty_equivalent: float | None
+    rounded: Mapping[str, Any] | None = field(default=None, repr=False)
+    spread: float
+    inputs: Sequence[Mapping[str, Any]] = field(repr=False)
+    skipped: Sequence[Mapping[str, Any]] = field(repr=False)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -16,11 +16,11 @@ from ..simulate.statistics import standard_error, student
 from ..verify.run import Run
 from ..verify.selection import UNSAMPLED_ERRORS
 from ..verify.standing import Entry
+from .forecasts import forecasts
 
 if TYPE_CHECKING:
     from ..opening.chains import Sample
 
-_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _BINS = 20
 """In a histogram of her chains' draws, of which there are a few hundred."""
 _TRACED = 2000
@@ -33,53 +33,11 @@ _LEVEL = 0.98
 little past 0.975 because stratified replicates are skewed."""
 
 
-def distribution(space: Space, values: Array, chances: Array) -> dict[str, Any]:
-    """`mean` if numeric, and the `distribution` of a finite decision."""
-    kept, decision = np.flatnonzero(chances > 1e-20), space.parts[0].decision
-    listed = [
-        {
-            "value": named(decision, decode(space.labels, values[k])),
-            "probability": float(chances[k]),
-        }
-        for k in kept
-    ]
-    if any(isinstance(option, str) for option in decision.options or ()):
-        return {"distribution": listed}
-    mean = named(decision, np.tensordot(chances, values, 1).tolist())
-    return {"mean": mean, "distribution": listed}
+def describe(run: Run, entries: Sequence[Entry], drawn: int = 0) -> list[dict[str, Any]]:
+    """Each entry's decision, value, error and response.
 
-
-def _response(entry: Entry, spaces: dict[str, Space]) -> dict[str, Any]:
-    response, records = {}, entry.batch.records
-    for name, space in spaces.items():
-
-        def pooled(kind: str, name: str = name) -> Array:
-            return np.array([record[f"{kind} {name}"][entry.place] for record in records])
-
-        decision = space.parts[0].decision
-        if f"tally {name}" in records[0]:
-            response[name] = distribution(
-                space, space.values(space.listing())[name], pooled("tally").mean(0)
-            )
-        elif f"atoms {name}" in records[0]:
-            atoms = np.concatenate([record[f"atoms {name}"][entry.place] for record in records])
-            if space.finite:
-                values, counts = np.unique(atoms, axis=0, return_counts=True)
-                response[name] = distribution(space, values, counts / counts.sum())
-            else:
-                places = np.sort(atoms, 0)[(np.array(_QUANTILES) * len(atoms)).astype(int)]
-                marks = zip(_QUANTILES, named(decision, places.tolist()), strict=True)
-                response[name] = {
-                    "mean": 0,
-                    "quantiles": [{"probability": p, "value": v} for p, v in marks],
-                }
-            if "mean" in response[name]:
-                response[name]["mean"] = named(decision, pooled("mean").mean(0).tolist())
-    return response
-
-
-def describe(run: Run, entries: Sequence[Entry]) -> list[dict[str, Any]]:
-    """Each entry's decision, value, error and response."""
+    `drawn` is the adversaries in each replicate, if those were not as many as its level has.
+    """
     if not entries:
         return []
     diagram = run.plan.diagram
@@ -110,6 +68,8 @@ def describe(run: Run, entries: Sequence[Entry]) -> list[dict[str, Any]]:
         )
         wider = run.utilities[0](worth[1:])
         bounds[1], bounds[2] = np.fmin(bounds[1], wider[0]), np.fmax(bounds[2], wider[1])
+    levels = {entry.batch.level for entry in entries}
+    attackers = {level: drawn or run.sizing.effort(level).attackers for level in levels}
     return [
         {
             "decision": _decision(run, entry),
@@ -118,7 +78,7 @@ def describe(run: Run, entries: Sequence[Entry]) -> list[dict[str, Any]]:
             "expected_utility_interval": bounds[1:, k].tolist(),
             "certainty_equivalent": worth[0, k],
             "certainty_equivalent_interval": worth[1:, k].tolist(),
-            "response": _response(entry, spaces),
+            "response": forecasts(run, entry, spaces, attackers[entry.batch.level]),
         }
         for k, entry in enumerate(entries)
     ]

@@ -60,6 +60,14 @@ def student(level: float, count: int) -> float:
     return z + sum(term / freedom**order for order, term in enumerate(terms, 1))
 
 
+def wilson(share: Array | float, count: Array | float, z: float = 1.96) -> Array:
+    """Wilson's score interval (2, ...) for a share of so many independent draws."""
+    share, pull = np.clip(share, 0.0, 1.0), z**2 / np.asarray(count)
+    centre, half = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    low, high = (centre - half) / (1 + pull), (centre + half) / (1 + pull)
+    return np.stack([np.where(share > 0, low, 0.0), np.where(share < 1, high, 1.0)]).clip(0, 1)
+
+
 def resampled(values: Array, weights: Array, count: int) -> Array:
     """`count` equally likely atoms (count, ...) that stand for weighted values (n, ...)."""
     # Unsorted, evenly spaced picks would beat with the regular pattern of a stratified sample.

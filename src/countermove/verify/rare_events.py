@@ -121,6 +121,12 @@ def look_in_trials(run: Run, kept: Array) -> list[str]:
     return run.standing.doubts + advice + [_advice(found, "her regret") for found in hers]
 
 
+def look_at(run: Run, points: Array) -> None:
+    """Make a run sample for the tails that matter at some openings."""
+    if suspects(run.plan.diagram):
+        _look(run, points)
+
+
 def _openings(run: Run) -> Array:
     count = EVERY_OPTION if run.space.count <= EVERY_OPTION else _DEEP if run.plan.deep else _SPREAD
     from ..rare.situations import spread_points

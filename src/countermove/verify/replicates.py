@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -78,6 +78,12 @@ class Play:
             name: [] for name in program.watched if self._diagram.owner[name]
         }
         """For each block: its cells (m,), and their choices (m, k, ...) and weights (m, k)."""
+        self._summed = {
+            name
+            for name, node in program.watched.items()
+            if program.summed_before[node] and not program.drawn_before[node]
+        }
+        """The decisions that are uncertain, but whose probabilities are exact sums."""
         laid, noise = points[:, None, None], problem.noise
         sums = evaluate(program, problem.situations, laid, noise, problem.context, self._watch)
         self.values = problem.by_row(sums.values())
@@ -116,6 +122,8 @@ class Play:
             record[f"mean {name}"] = self._mean(seen)
             if atoms:
                 record[f"atoms {name}"] = self._atoms(seen)
+            if atoms and space.finite and name in self._summed:
+                record[f"choices {name}"], record[f"chances {name}"] = self._distinct(seen)
         return {key: array[self._cells.T] for key, array in record.items()}
 
     def _tally(self, seen: list[tuple[Array, Array, Array]], options: Array) -> Array:
@@ -139,9 +147,22 @@ class Play:
             for cells, values, _ in seen:
                 only[cells] = values
             return only
-        atoms = []
+        return np.array([resampled(*own, _ATOMS) for own in self._by_cell(seen)])
+
+    def _distinct(self, seen: list[tuple[Array, Array, Array]]) -> tuple[Array, Array]:
+        """In each cell, the likeliest choices and their chances, filled up with chances of 0."""
+        choices = np.zeros((self._size, _ATOMS, *seen[0][1].shape[2:]))
+        chances = np.zeros((self._size, _ATOMS))
+        for cell, (values, weights) in enumerate(self._by_cell(seen)):
+            distinct, which = np.unique(np.nan_to_num(values), axis=0, return_inverse=True)
+            shares = np.bincount(which.ravel(), weights) / weights.sum()
+            kept = np.argsort(-shares, kind="stable")[:_ATOMS]
+            choices[cell, : len(kept)], chances[cell, : len(kept)] = distinct[kept], shares[kept]
+        return choices, chances
+
+    def _by_cell(self, seen: list[tuple[Array, Array, Array]]) -> Iterator[tuple[Array, Array]]:
+        """The choices and weights of each cell in turn."""
         for cell in range(self._size):
             parts = [(own, k) for own in seen for k in np.flatnonzero(own[0] == cell)]
             values, weights = (np.concatenate([own[at][k] for own, k in parts]) for at in (1, 2))
-            atoms.append(resampled(values, weights, _ATOMS))
-        return np.array(atoms)
+            yield values, weights

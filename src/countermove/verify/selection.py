@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.graph import Array
+from ..model.holding import Held
 from ..nested.induction import Solver
 from ..nested.plan import Plan
 from ..nested.setup import EVERY_OPTION
@@ -144,6 +145,7 @@ def _judge(run: Run, batch: Batch, winner: int) -> bool:
     standing.incumbent, standing.runner_up = Entry(batch, winner), rivals[0] if rivals else None
     standing.tied = [Entry(batch, int(k)) for k in np.flatnonzero(open_)]
     standing.loss, tolerance = max(0.0, float(rival - now)), standing.tolerance or 0.0
-    if not run.plan.diagram.opening or (run.options.fix and run.space.count == 1):
+    given = run.options.fix or any(isinstance(part.decision, Held) for part in run.space.parts)
+    if not run.plan.diagram.opening or (given and run.space.count == 1):
         return now - low <= _VALUE_ALONE * tolerance or margin <= 1e-12 * abs(value)
     return standing.loss <= tolerance

@@ -125,6 +125,8 @@ class Standing:
 
     incumbent: Entry | None = None
     alternatives: list[Entry] = field(default_factory=list)
+    options: int | None = None
+    """How many choices of her opening are allowed, if all were tried."""
     runner_up: Entry | None = None
     tied: list[Entry] = field(default_factory=list)
     flat_ends: list[Array] = field(default_factory=list)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -82,7 +83,8 @@ def inspect(plan: Plan, stream: Stream, clock: Clock, effort: Effort, points: Ar
     return record
 
 
-def _inspected(program: Program, solver: Solver, points: Array) -> Record:
+def whole_frames(program: Program, solver: Solver, points: Array) -> Iterator[tuple[Frame, int]]:
+    """Frames that hold every node on one sample, each for the next so many of the points."""
     effort, stream = solver.effort, solver.stream
     room = max(
         16,
@@ -92,14 +94,19 @@ def _inspected(program: Program, solver: Solver, points: Array) -> Record:
     rng = stream.at("opening").generator()
     noise = draw_noise(program, rng, min(effort.attackers, room), min(effort.draws, room))
     step = max(1, room // math.prod(noise.shape))
+    for start in range(0, len(points), step):
+        own = points[start : start + step]
+        _, frame = next(frames(program, {}, own[:, None, None], noise, solver, whole=True))
+        frame.run(program.order)
+        yield frame, len(own)
+
+
+def _inspected(program: Program, solver: Solver, points: Array) -> Record:
     scatter, quantiles, lone = [], [], set()
     with np.errstate(all="ignore"):
-        for start in range(0, len(points), step):
-            own = points[start : start + step]
-            _, frame = next(frames(program, {}, own[:, None, None], noise, solver, whole=True))
-            frame.run(program.order)
-            lone.add(_lone_draw(frame, len(own)))
-            for payoffs, weights in zip(*outcomes(frame, program.payoff, len(own)), strict=True):
+        for frame, count in whole_frames(program, solver, points):
+            lone.add(_lone_draw(frame, count))
+            for payoffs, weights in zip(*outcomes(frame, program.payoff, count), strict=True):
                 order = payoffs.argsort()
                 ascending, below = payoffs[order], weights[order].cumsum()
                 marks = ascending[np.searchsorted(below, EXCEEDANCE).clip(max=len(order) - 1)]

@@ -1,0 +1,180 @@
+"""What she does today, valued like any other choice, and what the answer saves against it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..formats.plans import Fixed, breach, holding
+from ..model.errors import Misjudged, ModelError
+from ..model.graph import Array
+from ..model.holding import Holding, held, unbound
+from ..model.views import Model
+from ..nested.setup import set_up
+from ..nested.sizing import REPLICATES
+from ..opening.search import solve_opening
+from ..results.alternatives import key
+from ..simulate.statistics import mean, standard_error, student
+from ..verify.rare_events import with_rare_events
+from ..verify.replicates import replicate, split
+from ..verify.run import Run
+from ..verify.standing import Batch, Entry
+
+_LEVELS = 3
+"""The most times that the samples grow for a baseline, which decides nothing."""
+_WORK = 2e8
+"""For valuing the answer and the baseline side by side: some tenths of a second."""
+_PAIRED = -1 << 20
+"""The turn whose noise both are valued on, which no search or survey reaches."""
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """An `entry` of a `run`, and the standard `error` of what it trails the answer by."""
+
+    run: Run
+    entry: Entry
+    error: float
+    allowed: bool
+
+    def compared(self, run: Run) -> dict[str, Any]:
+        """`allowed`, and the `saving` in her certainty equivalent with its interval."""
+        assert run.standing.incumbent is not None
+        sampled = run.sizing.sampled or self.run.sizing.sampled
+        half = student(0.975, REPLICATES) * self.error * sampled
+        answer = run.worth(run.standing.incumbent.value)
+        saving, *interval = answer - run.worth(self.entry.value + np.array([0, half, -half]))
+        return {"allowed": self.allowed, "saving": saving, "saving_interval": interval}
+
+    def later(self, model: Model) -> dict[str, Any]:
+        """Its choices after her opening."""
+        game = model.game
+        names = [name for name in game.baseline if name not in game.opening]
+        return Fixed({n: holding(game.decision(n), game.baseline[n]) for n in names}).shown(game)
+
+
+def baseline_of(run: Run, model: Model) -> Baseline | None:
+    """The model's baseline. If it is among the run's alternatives, it takes that one's place."""
+    game = model.game
+    plan = {name: holding(game.decision(name), own) for name, own in game.baseline.items()}
+    if (listed := _among_alternatives(run, plan)) is not None:
+        return _beside(run, listed)
+    allowed = not any(breach(game.decision(name), own) for name, own in plan.items())
+    try:
+        try:
+            own = _solved(run, held(model, plan))
+        except Misjudged:
+            raise
+        except ModelError:
+            own, allowed = _solved(run, held(unbound(model, plan), plan)), False
+    except Misjudged:
+        raise
+    except ModelError as fault:
+        run.standing.warnings.append(f"The baseline could not be valued: {fault}")
+        return None
+    answer, entry = run.standing.incumbent, own.standing.incumbent
+    assert answer is not None and entry is not None
+    if not (answer.error or entry.error):
+        return Baseline(own, entry, 0.0, allowed)
+    gaps = _paired(run, answer, run, answer) - _paired(own, entry, run, answer)
+    doubt = np.hypot(*(one.batch.doubt[:, one.place].max() for one in (answer, entry)))
+    error = float(np.hypot(standard_error(gaps), doubt))
+    return Baseline(own, *_anchored(answer, entry, float(mean(gaps)), error), allowed)
+
+
+def _among_alternatives(run: Run, plan: dict[str, Holding]) -> Entry | None:
+    diagram, standing = run.plan.diagram, run.standing
+    if run.space.mixture or run.options.fix or plan.keys() != set(diagram.opening):
+        return None
+    entries = [*filter(None, [standing.incumbent, standing.runner_up]), *standing.alternatives]
+    same = np.ones(len(entries), bool)
+    for name, values in run.space.values(np.stack([entry.point for entry in entries])).items():
+        own = plan[name]
+        wanted = [*own.values()] if isinstance(own, dict) else run.space.labels.encode(own)  # type: ignore[arg-type]
+        same &= (values == wanted).reshape(len(entries), -1).all(1)
+    return entries[same.argmax()] if same.any() else None
+
+
+def _beside(run: Run, listed: Entry) -> Baseline:
+    """The baseline from a batch that has the answer too, which is made if there is none."""
+    standing, answer = run.standing, run.standing.incumbent
+    assert answer is not None
+    entry, place = listed, answer.place
+    if listed.batch is not answer.batch and not run.sizing.exact:
+        points = np.stack([answer.point, listed.point])
+        level = _affordable(run, answer)
+        batch = run.direct.values(points, level, "valuing the baseline", describe=True)
+        entry, place = Entry(batch, 1), 0
+        if run.surveyed.findings:
+            effort = run.sizing.effort(level)
+            draws = len(batch.records) * (
+                effort.draws if run.plan.root.inner_draws else effort.attackers
+            )
+            batch.doubt[:, 1] = np.maximum(
+                batch.doubt[:, 1], run.surveyed.doubt(entry.point, draws)
+            )
+        if not np.isfinite(batch.mean).all():
+            entry = listed
+    error = float(np.hypot(answer.error, entry.error))
+    if entry.batch is answer.batch:
+        error = float(entry.batch.behind(place)[1][entry.place])
+    elif entry is not listed:
+        gap, paired = (float(own[1]) for own in entry.batch.behind(place))
+        entry, error = _anchored(answer, entry, gap, paired)
+    standing.alternatives = [entry if key(e) == key(entry) else e for e in standing.alternatives]
+    if standing.runner_up and key(standing.runner_up) == key(entry):
+        standing.runner_up = entry
+    return Baseline(run, entry, error, True)
+
+
+def _solved(run: Run, model: Model) -> Run:
+    """A run of its own, in which she makes the best of whatever the baseline leaves open."""
+    options = replace(
+        run.options,
+        analysis=run.setup.analysis,
+        method="auto" if run.plan.aps else run.options.method,
+        commit="pure",
+        fix={},
+        margin=None,
+        tolerance=None,
+        _levels=_LEVELS,
+    )
+    own = Run(set_up(model, options), options, run.runner, run.stream.at("baseline"))
+    with_rare_events(solve_opening, own)
+    return own
+
+
+def _affordable(run: Run, answer: Entry) -> int:
+    """A level above the answer's, or the highest below that which is cheap."""
+    level = answer.batch.level + run.sizing.can_grow(answer.batch.level)
+    while level and REPLICATES * run.work(run.sizing.effort(level), 2) > _WORK:
+        level -= 1
+    return level
+
+
+def _paired(own: Run, entry: Entry, run: Run, answer: Entry) -> Array:
+    """Replicates of an entry's value in its `own` run, on the noise of the main one."""
+    effort, own = run.sizing.effort(_affordable(run, answer)), own.direct
+    stream, own.stream = own.stream, run.stream
+    arguments = [(effort, entry.point[None], False, 1)] * REPLICATES
+    records = own.jobs(replicate, arguments, own.work(effort, 1), "valuing the baseline", _PAIRED)
+    own.stream = stream
+    return np.array([record["values"][0] for record in split(records)])
+
+
+def _anchored(answer: Entry, entry: Entry, gap: float, error: float) -> tuple[Entry, float]:
+    """The baseline's entry, and the standard error of what it trails the answer by.
+
+    Where common noise measures that `gap` better than two separate values do, the baseline's value
+    becomes the answer's less the gap, so that the three figures shown agree.
+    """
+    apart = float(np.hypot(answer.error, entry.error))
+    if not (np.isfinite(gap) and error < apart and entry.error):
+        return entry, apart
+    batch, shift = entry.batch, answer.value - gap - entry.value
+    records = [{**record, "values": record["values"] + shift} for record in batch.records]
+    scatter = standard_error(batch.values[:, entry.place])
+    doubt = np.maximum(batch.doubt, max(answer.error**2 + error**2 - scatter**2, 0.0) ** 0.5)
+    return Entry(Batch(batch.points, records, batch.level, doubt), entry.place), error
