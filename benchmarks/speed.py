@@ -38,14 +38,14 @@ from timing import (
 import countermove as cm
 
 CORES = 2
-_WATCHER = """import resource, subprocess, sys
+WATCHER = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:])
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
 """A child's peak memory starts at its parent's, so a small process stands between."""
 Row = tuple[str, str, str, str, str]
 
 
-def _verdict(met: bool) -> str:
+def verdict(met: bool) -> str:
     return "met" if met else "**missed**"
 
 
@@ -94,7 +94,7 @@ def server(quick: bool) -> Iterator[Row]:
             show(own.seconds),
             f"{ratio:.3f} A; {right:.0%} within",
             f"{target:.3g} A",
-            _verdict(ratio <= target and right >= LANDED),
+            verdict(ratio <= target and right >= LANDED),
         )
     ratio, right = mode.seconds / base.seconds, mode.within(1e-2)
     yield (
@@ -102,19 +102,19 @@ def server(quick: bool) -> Iterator[Row]:
         show(mode.seconds),
         f"{ratio:.3f} A; {right:.0%} within",
         "0.5 A",
-        _verdict(ratio <= 0.5 and right >= LANDED),
+        verdict(ratio <= 0.5 and right >= LANDED),
     )
     # Timed apart, because the solve that follows the trials takes a third longer.
     base, trials = in_turn([baseline_a, trials_run()], 10 if quick else 20)
     ratio = trials.seconds / base.seconds
-    met = _verdict(ratio <= 0.2 and not any(trials.errors))
+    met = verdict(ratio <= 0.2 and not any(trials.errors))
     yield "10,000 robustness trials", show(trials.seconds), f"{ratio:.3f} A", "0.2 A", met
 
 
 def _ddos_process(*flags: str) -> tuple[dict, float]:
     """The result of the command, and its peak memory in MB."""
     command = [sys.executable, "-m", "countermove", "solve", "ddos", "--seed=1", "--json", *flags]
-    done = subprocess.run([sys.executable, "-c", _WATCHER, *command], capture_output=True)
+    done = subprocess.run([sys.executable, "-c", WATCHER, *command], capture_output=True)
     peak = int(done.stderr.split()[-1])
     return json.loads(done.stdout), peak / (1e6 if sys.platform == "darwin" else 1e3)
 
@@ -140,7 +140,7 @@ def ddos(quick: bool) -> Iterator[Row]:
     for method, used, own, target in runs:
         gain = base / own.seconds
         found = f"B / {gain:,.0f}; forecast at 10 gbps within {max(own.errors):.3f}"
-        met = _verdict(gain >= target and own.within(0.05) >= LANDED)
+        met = verdict(gain >= target and own.within(0.05) >= LANDED)
         yield (
             f"DDoS ARA, {_compared(method, used)}",
             show(own.seconds),
@@ -150,15 +150,15 @@ def ddos(quick: bool) -> Iterator[Row]:
         )
     gain = alone.seconds / both.seconds
     found = f"{gain:.2f} times slower; {'identical' if same else 'different'} results"
-    yield "DDoS on one worker", show(alone.seconds), found, "1.7", _verdict(gain >= 1.7 and same)
+    yield "DDoS on one worker", show(alone.seconds), found, "1.7", verdict(gain >= 1.7 and same)
     small, least = _ddos_process("--attackers=1000")
-    yield "DDoS peak memory", "", f"{least:.0f} MB", "500 MB", _verdict(least < 500)
+    yield "DDoS peak memory", "", f"{least:.0f} MB", "500 MB", verdict(least < 500)
     if quick:
         return
     large, most = _ddos_process("--attackers=10000")
     longer = large["seconds"] / small["seconds"]
     found = f"{most / least:.2f} times the memory, {longer:.1f} times the time"
-    met = _verdict(most <= 1.2 * least and longer <= 11)
+    met = verdict(most <= 1.2 * least and longer <= 11)
     yield "DDoS, 10,000 adversaries", show(large["seconds"]), found, "1.2 and 11", met
 
 
@@ -167,7 +167,7 @@ def options(quick: bool) -> Iterator[Row]:
     few, many = in_turn(runs, QUICK_SEEDS if quick else 10)
     ratio, right = many.seconds / few.seconds, min(few.within(0.0101), many.within(0.01))
     found = f"{ratio:.2f} times that of 100; {right:.0%} within"
-    met = _verdict(ratio <= 3 and right >= LANDED)
+    met = verdict(ratio <= 3 and right >= LANDED)
     yield "`aps`, 1,000,000 options a side", show(many.seconds), found, "3", met
 
 
@@ -193,7 +193,7 @@ def start(quick: bool) -> Iterator[Row]:
         show(own),
         found,
         "4",
-        _verdict(own <= 4 * bare),
+        verdict(own <= 4 * bare),
     )
 
 

@@ -93,9 +93,22 @@ def test_nodes_are_handed_to_an_adversary(save):
     assert [agent.payoff.text for agent in shared.agents] == ["Total + Loot", "Damage"]
 
 
+def test_each_adversary_is_handed_nodes_of_his_own(save):
+    more = """<decision id="Bribe"><state id="pay"/><state id="wait"/>
+    <parents>Raid</parents></decision>
+    <utility id="Secrets"><parents>Bribe</parents><utilities>1 0</utilities></utility></nodes>"""
+    path = save("gate.xdsl", XDSL.replace("</nodes>", more))
+    game = load(path, adversary=[["Raid", "Loot"], ["Bribe", "Secrets"]])
+    assert [decision.agent for decision in game.decisions] == ["advised", "adversary", "adversary2"]
+    assert [agent.payoff.text for agent in game.agents] == ["Total", "Loot", "Secrets"]
+    Model(game)
+
+
 @pytest.mark.parametrize(
     ("adversary", "message"),
     [
+        ([["Raid", "Loot"], ["Raid", "Damage"]], "handed to two adversaries"),
+        ([["Raid", "Loot"], ["Damage"]], "needs a decision node"),
         (["Riad"], "Did you mean 'Raid'"),
         (["Raid"], "needs a utility node"),
         (["Loot"], "needs a decision node"),

@@ -35,6 +35,24 @@ def test_the_examples_keep_their_values(export):
     assert float(commitment_value(export("security-protocols"))) == pytest.approx(-1.197217)
 
 
+def test_each_of_three_agents_is_a_player(export):
+    text = """format: 1
+decisions:
+  d: {agent: her, options: [0, 1]}
+  a: {agent: one, options: [0, 1], sees: [d]}
+  b: {agent: two, options: [0, 1], sees: [d, a]}
+agents:
+  her: {payoff: d + b}
+  one: {payoff: 2 * a}
+  two: {payoff: 3 * b}
+"""
+    tree = export(loads(text))
+    assert [len(tree.get_infosets(player)) for player in ("her", "one", "two")] == [1, 2, 4]
+    assert [payoffs.max() for payoffs in tree.to_arrays()] == [2, 2, 3]
+    with pytest.raises(ModelError, match="Remove 'believes'"):
+        export(loads(text.replace("2 * a", "2 * a, believes: {b: 1}")))
+
+
 def test_information_sets_hold_what_is_seen(export):
     text = load("noisy-commitment").text.split("    believes")[0]
     tree = export(loads(text))

@@ -77,7 +77,10 @@ def _add(command: argparse.ArgumentParser, title: str, flags: list[_Flag]) -> An
 def _add_model(command: argparse.ArgumentParser) -> None:
     command.add_argument("model", metavar="MODEL", help="a model file, or an example's name")
     command.add_argument(
-        "--adversary", metavar="NODE,...", help="in an imported diagram, the nodes that are his"
+        "--adversary",
+        action="append",
+        metavar="NODE,...",
+        help="in an imported diagram, the nodes that are his; repeat it for each adversary",
     )
 
 

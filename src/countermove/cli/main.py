@@ -62,8 +62,9 @@ def run(started: float | None = None) -> None:
     sys.exit(main(sys.argv[1:], started))
 
 
-def _adversary_nodes(arguments: Namespace) -> list[str]:
-    return [name.strip() for name in (arguments.adversary or "").split(",") if name.strip()]
+def _adversary_nodes(arguments: Namespace) -> list[list[str]]:
+    each = (own.split(",") for own in arguments.adversary or ())
+    return [nodes for own in each if (nodes := [name.strip() for name in own if name.strip()])]
 
 
 def _game(arguments: Namespace) -> Game:

@@ -88,7 +88,8 @@ class Adversaries:
         hers = self._views[0]
         if hers.utility is not hers.argument and self._profiles <= _FEW_PROFILES:
             return [set(self._owner)]
-        parts = [*terms(hers.payoff), *filter(None, [hers.requires])]
+        later = self._owner.keys() - set(self._game.opening)
+        parts = [*terms(hers.payoff, later), *filter(None, [hers.requires])]
         used = {frozenset(decisions_in([part])) for part in parts}
         return [set(own).union(*(self._informed[name] for name in own)) for own in used]
 

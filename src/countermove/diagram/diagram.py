@@ -589,10 +589,13 @@ class Diagram:
             summing=self.summing,
             bounds=self.bounds,
         )
-        return self.finished(written)
+        return self.finished(written, self.several and (breaking is not None or not observe))
 
-    def finished(self, written: Program) -> Program:
-        """A program in the form that is quickest to evaluate."""
+    def finished(self, written: Program, seldom: bool = False) -> Program:
+        """A program in the form that is quickest to evaluate.
+
+        One that is `seldom` evaluated is not worth much planning: each adversary has some.
+        """
         return written.with_roots(fuse(written.roots))
 
     def _behind(self, rewrite: Rewrite, name: str) -> set[str]:

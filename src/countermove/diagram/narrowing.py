@@ -58,22 +58,27 @@ def narrowed(roots: Sequence[Node], used: int | None = None) -> list[Node]:
         whole |= clashing
 
 
-def terms(root: Node) -> Iterator[Node]:
-    """The terms that a number is a weighted sum of, narrowed."""
+def terms(root: Node, decisions: Collection[str]) -> Iterator[Node]:
+    """The terms that a number is a weighted sum of, where no weight depends on the `decisions`."""
     narrowing = _Narrowing(())
-    pending, met = narrowing([root]), set()
+    pending, met, varies = narrowing([root]), set(), dict[Node, bool]()
     while pending:
         if (node := pending.pop()) in met:
             continue
         met.add(node)
-        varying = [arg for arg in node.args if arg.op != "constant"]
+        for own in ordered([node], varies.__contains__):
+            if own not in varies:
+                decided = own.op == "decision" and own.data in decisions
+                varies[own] = decided or any(varies[arg] for arg in own.args)
+        varying = [arg for arg in node.args if varies[arg]]
         scaled = node.op == "mul" and len(varying) == 1
         scaled |= node.op == "div" and varying == [node.args[0]]
+        scaled |= node.op == "where" and not varies[node.args[0]]
         if scaled or node.op in ("add", "sub", "neg", "seen"):
             pending += varying
         elif node.op == "sum" and node.args[0].shape[0] <= _MOST_TERMS:
             pending += [narrowing.row(node.args[0], k) for k in range(node.args[0].shape[0])]
-        else:
+        elif varies[node]:
             yield node
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..diagram.diagram import HOPELESS, Diagram
 from ..diagram.nodes import FINITE, entrywise, folded, of_kind
-from ..diagram.program import Program, outcomes_of
+from ..diagram.program import Program, Summing, outcomes_of
 from ..model.graph import Node, View, ordered
 from ..model.holding import Held
 from ..model.views import Model
@@ -136,13 +136,15 @@ class EliminatingDiagram(Diagram):
     def basis(self, name: str) -> tuple[str, ...]:
         return super().basis(name) if self.planner is None else self.planner.policies().basis(name)
 
-    def finished(self, written: Program) -> Program:
+    def finished(self, written: Program, seldom: bool = False) -> Program:
         program = super().finished(written)
         if any(node.data.table for node in written.policies):
             return program
         draws = eliminable(written) if written.draws else []
         ways = math.prod(written.outcomes[draw] for draw in draws)
         if ways <= LISTED and set(draws) <= set(written.summed):
+            return program
+        if seldom and (ways <= Summing.alone or set(written.inner_draws) - set(draws)):
             return program
         searched = not self.space(list(self.owner)).integer.all()
         if searched and _steered(written, draws) > _SEARCHED_STEPS / 2:

@@ -19,7 +19,7 @@ def convert(
     source: str | os.PathLike[str] | Game,
     target: str | os.PathLike[str],
     *,
-    adversary: Sequence[str] = (),
+    adversary: Sequence[str] | Sequence[Sequence[str]] = (),
 ) -> Game:
     """Writes a model as YAML, JSON or Gambit's `.efg`, by the suffix of `target`, and returns it.
 

@@ -16,10 +16,13 @@ from .unread import why_not_read
 _XML = (".xml", ".bifxml", ".xmlbif", ".xdsl")
 
 
-def load(model: str | os.PathLike[str], *, adversary: Sequence[str] = ()) -> Game:
+def load(
+    model: str | os.PathLike[str], *, adversary: Sequence[str] | Sequence[Sequence[str]] = ()
+) -> Game:
     """The game in a YAML, JSON, BIFXML or XDSL file, or the example of this name.
 
     BIFXML and XDSL name no owners: `adversary` lists the decision and utility nodes that are his.
+    For several adversaries, give such a list for each.
     """
     name = os.fspath(model)
     path = Path(name)

@@ -1,7 +1,7 @@
 """His one finite reply to her opening: what each option is worth to both agents, in each type.
 
 A type is whatever finite chance he knows when he replies: a variable that he `sees`, or an
-`uncertain` judgment with a few values.
+`uncertain` judgment with a few values. Adversaries who do not interact reply as one.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
+from itertools import combinations
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..diagram.nodes import entrywise, of_kind, reduced
 from ..diagram.program import Move, Program
 from ..diagram.space import Space
 from ..model.errors import ModelError
-from ..model.graph import Array, Node, constant, ordered, substitute
+from ..model.graph import Array, Node, View, constant, ordered, substitute
 from ..simulate import evaluate as evaluation
 from ..simulate.evaluate import REPLICATE, Situations, evaluate
 from ..simulate.frame import Frame
@@ -27,6 +28,8 @@ from ..simulate.noise import Noise
 
 _MOST_OPTIONS = 1 << 16
 """As many as a later move lists when it has no better way."""
+_ANALYTIC = frozenset({"add", "sub", "mul", "div", "neg", "pow", "exp", "log", "sqrt"})
+"""A function made of these is never flat over a stretch, so if it rises, it rises strictly."""
 _Found = TypeVar("_Found")
 
 
@@ -213,15 +216,17 @@ def _reply(diagram: Diagram) -> Reply | None:
             return None
         his = diagram.finished(own.with_roots(substitute(own.roots, derived)))
     hers, last = diagram.finished(_forced(root, replies, seen, his.space)), replies[-1].data.move
-    return Reply(root.unrequired, his, hers, seen, (last, "derived") if derived else last)
+    own_draws = derived or diagram.several
+    return Reply(root.unrequired, his, hers, seen, (last, "derived") if own_draws else last)
 
 
 def _joint(diagram: Diagram, replies: list[Move]) -> Program | None:
     """His program, if his moves are best responses with nothing learnt between them."""
     if any(move not in diagram.tie_breaks for move in replies):
         return None
-    if len({diagram.mover(move) for move in replies}) > 1:
-        return None
+    if len(movers := dict.fromkeys(map(diagram.mover, replies))) > 1:
+        each = [[move for move in replies if diagram.mover(move) == own] for own in movers]
+        return _team(diagram, [_joint(diagram, own) for own in each])
     names = [name for name in diagram.owner if any(name in move.names for move in replies)]
     space, known = diagram.space(names), diagram.game.known
     if space.count > _MOST_OPTIONS or {*known(names[-1])} - {*names} != {*known(names[0])}:
@@ -234,6 +239,51 @@ def _joint(diagram: Diagram, replies: list[Move]) -> Program | None:
     if last.policies or (own := written(last)) is None:
         return None
     return diagram.finished(replace(own, space=space, allowed=allowed).with_one_input_a_name())
+
+
+def _team(diagram: Diagram, members: list[Program | None]) -> Program | None:
+    """One program for adversaries who do not interact: the sum of their utilities is highest
+    exactly where each one's is, and leads the next best by the least of their margins."""
+    programs = [own for member in members if member and (own := written(member))]
+    names = [part.decision.name for own in programs for part in own.space.parts]
+    if len(programs) < len(members) or any(
+        own.policies or own.evidence or set(own.situation) & set(names) for own in programs
+    ):
+        return None
+    others, space = diagram.adversaries, diagram.space([n for n in diagram.owner if n in names])
+    for first, second in combinations(names, 2):
+        # A joint tie could otherwise be broken for one adversary in the light of another's type.
+        apart = diagram.owner[first] != diagram.owner[second]
+        if apart and not {first, second} <= others.sure and others.linked(first, second):
+            return None
+    if space.count > _MOST_OPTIONS or not others.unheeded >= set(names):
+        return None
+    stakes = [
+        own.payoff if is_sure(own, diagram.views[own.agent]) else own.utility for own in programs
+    ]
+    conditions = [own.allowed for own in programs if own.allowed is not None]
+    total = reduce(partial(entrywise, "add"), stakes)
+    allowed = reduce(partial(entrywise, "and"), conditions) if conditions else None
+    team = replace(programs[0], space=space, payoff=total, utility=total, allowed=allowed)
+    team = team.with_one_input_a_name()
+    return diagram.finished(team.with_roots(_shared(team.roots)))
+
+
+def _shared(roots: list[Node]) -> list[Node]:
+    """The roots with one node for the copies that each member's program has of it."""
+    new, met = dict[Node, Node](), dict[object, Node]()
+    for node in ordered(roots):
+        args = tuple(new[arg] for arg in node.args)
+        own = node if args == node.args else replace(node, args=args)
+        new[node] = met.setdefault((node.op, args, node.shape, id(node.data)), own) if args else own
+    return [new[root] for root in roots]
+
+
+def is_sure(program: Program, view: View) -> bool:
+    """Whether a payoff holds no chance, and its utility rises strictly with it."""
+    steps = [node for node in ordered([view.utility]) if view.argument in ordered([node])]
+    strict = all(node.op in _ANALYTIC or node is view.argument for node in steps)
+    return strict and not program.draws and program.evidence is None
 
 
 def _forced(root: Program, replies: list[Node], seen: Mapping[str, Node], space: Space) -> Program:

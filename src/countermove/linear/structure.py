@@ -11,17 +11,15 @@ from ..diagram.diagram import Diagram
 from ..diagram.nodes import entrywise
 from ..diagram.program import Program
 from ..diagram.space import Space
-from ..model.graph import Array, Node, View, ordered, substitute
+from ..model.graph import Array, Node, substitute
 from .degree import NotAffine, tilted_draws, unchecked
 from .limits import Limits
-from .reply import Reply, moves, once, written
+from .reply import Reply, is_sure, moves, once, written
 
 ROW = "# row"
 """The input that stands for the draw from a mix, so that each row of it can be valued alone."""
 MOST_LABELS = 64
 """Joint values of her finite decisions beside the continuous ones. Each is a problem of its own."""
-_ANALYTIC = frozenset({"add", "sub", "mul", "div", "neg", "pow", "exp", "log", "sqrt"})
-"""A function made of these is never flat over a stretch, so if it rises, it rises strictly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +83,7 @@ def _structure(diagram: Diagram, reply: Reply) -> Structure:
         raise NotAffine
     view = diagram.views[his.agent]
     in_payoff = view.utility is view.argument
-    if _is_sure(his, view):
+    if is_sure(his, view):
         his, in_payoff = replace(his, utility=his.payoff), True
     if his.evidence is not None and moves(his.evidence, space):
         # He ranks his options alike whether or not they are divided by the chance of what he saw.
@@ -94,7 +92,7 @@ def _structure(diagram: Diagram, reply: Reply) -> Structure:
     try:
         hers, stands_in = _probed(diagram, hers, space), False
     except NotAffine:
-        if root.draws or not _is_sure(hers, diagram.views[0]):
+        if root.draws or not is_sure(hers, diagram.views[0]):
             raise
         hers, stands_in = _probed(diagram, replace(hers, utility=hers.payoff), space), True
     probes = replace(reply, his=_probed(diagram, his, space), hers=hers, sample="coefficients")
@@ -105,18 +103,12 @@ def _structure(diagram: Diagram, reply: Reply) -> Structure:
     return structure
 
 
-def _is_sure(program: Program, view: View) -> bool:
-    """Whether a payoff holds no chance, and its utility rises strictly with it."""
-    steps = [node for node in ordered([view.utility]) if view.argument in ordered([node])]
-    strict = all(node.op in _ANALYTIC or node is view.argument for node in steps)
-    return strict and not program.draws and program.evidence is None
-
-
 def _probed(diagram: Diagram, program: Program, space: Space) -> Program:
     """The program by which coefficients are read, once it is known to be affine."""
     program = program.with_roots(unchecked(program.roots))
     tilted = {draw.data.key for draw in tilted_draws(program.utility, space)}
-    rows = {draw: Node("input", (), (), ROW) for draw in program.draws if draw.data.summed}
+    row = Node("input", (), (), ROW)
+    rows = {draw: row for draw in program.draws if draw.data.summed}
     program = diagram.finished(program.with_roots(substitute(program.roots, rows)))
     if any(draw.data.key in tilted for draw in program.outer_draws + program.inner_draws):
         raise NotAffine

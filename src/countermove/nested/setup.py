@@ -169,7 +169,9 @@ def _check_margin(plan: Plan) -> None:
 
     if Reply.of(plan.diagram) is None:
         need = "one move of his, a best response among finite options, and finitely many types"
-        need = f"one adversary, {need}" if plan.diagram.several else need
+        need += ". Several adversaries must not interact" * plan.diagram.several
+    elif plan.diagram.several and any(v.utility is not v.argument for v in plan.diagram.views[1:]):
+        need = "either one adversary, or none with a 'utility'"
     elif not plan.optimisers[plan.diagram.root].keeps_margin:
         need = "method auto, exact or mc, and her choices either continuous or few enough to list"
     if need:

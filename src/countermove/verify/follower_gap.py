@@ -14,7 +14,7 @@ from ..optimise.optimiser import Effort
 from ..optimise.problem import Problem, pick
 from ..optimise.utility import Utility
 from ..simulate.clock import Clock
-from ..simulate.evaluate import Situations, frames, situation_shape
+from ..simulate.evaluate import Situations, evaluate, frames, situation_shape
 from ..simulate.noise import draw_noise
 from ..simulate.runner import Record
 from ..simulate.statistics import standard_error
@@ -40,6 +40,29 @@ class _Witness(Solver):
         return choices
 
 
+def _stronger(effort: Effort, leaf: bool, cells: int) -> Effort:
+    """A move with others inside it gets a finer scan alone, since its sizes multiply."""
+    return replace(
+        effort,
+        level=effort.level + leaf,
+        scan=max(effort.scan * 2, leaf * cells),
+        inner=effort.inner * (1 + leaf),
+        listed=effort.listed * 2,
+    )
+
+
+def _shift(plan: Plan, point: Array, usual: Solver, stronger: Solver) -> tuple[float, float]:
+    """What the stronger solver's responses do to her expected utility, and its standard error."""
+    rng, draws = usual.stream.at("shift").generator(), usual.effort.inner
+    noise = draw_noise(plan.root, rng, 1, draws, groups=_SITUATIONS, importance=False)
+    laid, values = point[None, None, None], []
+    for solver in (usual, stronger):
+        sums = evaluate(plan.root.unrequired, {}, laid, noise, solver)
+        values.append((sums.utility / sums.weight.mean()).ravel())
+    changes = np.nan_to_num(values[1] - values[0], posinf=0, neginf=0)
+    return float(changes.mean()), float(standard_error(changes))
+
+
 def follower_gap(
     plan: Plan, stream: Stream, clock: Clock, effort: Effort, point: Array, utilities: list[Utility]
 ) -> Record:
@@ -49,6 +72,8 @@ def follower_gap(
     `stalled`: whether a climb for a later move ended on a kink."""
     witness, rng = _Witness(plan, effort, stream, clock), stream.at("opening").generator()
     noise = draw_noise(plan.root, rng, _SITUATIONS, _SITUATIONS, importance=False)
+    # Her stake in one adversary's choice takes solving all the others, so they are checked at once.
+    at_once = plan.diagram.several and not any(own.policies for own in plan.later.values())
     with np.errstate(all="ignore"):
         next(frames(plan.root, {}, point[None, None, None], noise, witness, whole=True))
     regrets, shift, error = np.zeros(len(utilities)), 0.0, 0.0
@@ -57,14 +82,7 @@ def follower_gap(
         program, count = plan.diagram.programs[move], shape[0] * shape[1]
         rows = np.unique(np.linspace(0, count - 1, _SITUATIONS).astype(np.intp))
         few, leaf = pick(situations, rows, shape), not program.policies
-        # A move with others inside it gets a finer scan alone, since its sizes multiply.
-        stronger = replace(
-            effort,
-            level=effort.level + leaf,
-            scan=max(effort.scan * 2, leaf * _CELLS[program.sampled] // len(rows)),
-            inner=effort.inner * (1 + leaf),
-            listed=effort.listed * 2,
-        )
+        stronger = _stronger(effort, leaf, _CELLS[program.sampled] // len(rows))
         checker = Solver(plan.direct, stronger, stream.at(move.names), clock)
         taken = program.space.parted(choices.reshape(count, *choices.shape[2:])[rows])
         pair = np.stack([taken, checker.solve(move, few)])
@@ -79,12 +97,20 @@ def follower_gap(
                 before, after = (worth(row, judgments) for row in values)
                 gain = np.nan_to_num(after - before, posinf=0, neginf=0).mean()
                 regrets[program.agent] += max(0.0, float(gain))
+        if at_once:
+            witness.draws += checker.draws
+            continue
         hers = plan.diagram.tie_breaks[move]
         stakes = Problem.sampled(hers, few, checker, "stake", effort.inner, len(rows))(pair)
         # Rounding may leave both choices just outside margins that meet in a point.
         stakes = np.where(np.isfinite(stakes).all(0), stakes, 0.0)
         changes = stakes[1] - stakes[0]
         shift, error = shift + changes.mean(), float(np.hypot(error, standard_error(changes)))
+        witness.draws += checker.draws
+    if at_once and regrets.any():
+        stronger = _stronger(effort, True, _CELLS[False] // _SITUATIONS)
+        checker = Solver(plan.direct, stronger, stream.at("at once"), clock)
+        shift, error = _shift(plan, point, witness, checker)
         witness.draws += checker.draws
     found = {
         "regret": regrets.max(),

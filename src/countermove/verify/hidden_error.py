@@ -81,7 +81,9 @@ def add_unseen_responses(run: Run, batch: Batch, efforts: list[Effort]) -> None:
                 most = chance_bounds(root, run.plan.later, name, batch.points)
             hidden = np.minimum(hidden, most)
         if hidden.any():
-            effort = replace(run.sizing.effort(0), attackers=_ROUGH[0], draws=_ROUGH[1])
+            # All other adversaries are solved again for each one, so they share the sample out.
+            few = max(2, _ROUGH[0] // (len(run.plan.diagram.views) - 1))
+            effort = replace(run.sizing.effort(0), attackers=few, draws=_ROUGH[1])
             arguments = [(effort, batch.points, name)]
             (record,) = run.jobs(_stakes, arguments, 0, "weighing unseen responses")
             known = np.isfinite(record["values"])

@@ -13,8 +13,10 @@ from .translation import translate
 from .xdsl import read_xdsl
 
 
-def read_diagram(data: bytes, file: str, adversary: Sequence[str]) -> Game:
-    """The game in a BIFXML or XDSL file, with the nodes in `adversary` handed to him."""
+def read_diagram(
+    data: bytes, file: str, adversary: Sequence[str] | Sequence[Sequence[str]]
+) -> Game:
+    """The game in a BIFXML or XDSL file, given the nodes of one `adversary` or of each."""
     text = decode_xml(data, file)
     root = parse_xml(text, file)
     readers = {"bif": read_bifxml, "smile": read_xdsl}
@@ -23,4 +25,6 @@ def read_diagram(data: bytes, file: str, adversary: Sequence[str]) -> Game:
         raise ModelError(cause, root.source)
     if isinstance(adversary, str):
         adversary = [name.strip() for name in adversary.split(",") if name.strip()]
-    return replace(translate(readers[root.tag](root), adversary), text=text)
+    own = [name for name in adversary if isinstance(name, str)]
+    groups = [own, *(list(nodes) for nodes in adversary if not isinstance(nodes, str))]
+    return replace(translate(readers[root.tag](root), [*filter(None, groups)]), text=text)

@@ -19,35 +19,35 @@ from .noisy_max import expand_noisy_max
 from .play import gains, handed_over, order_of_play
 from .probabilities import probability_tables
 
-AGENTS = ("advised", "adversary")
 _RESERVED = {"pi", "payoff", "true", "false", *keyword.kwlist}
 _EXACT = 1e-5  # well within what `categorical` takes for probabilities
 
 
-def translate(diagram: Diagram, adversary: Sequence[str]) -> Game:
-    """The game of a diagram whose nodes in `adversary` are his."""
+def translate(diagram: Diagram, adversaries: Sequence[Sequence[str]]) -> Game:
+    """The game of a diagram, given the nodes of each adversary."""
     order = diagram.checked_order()
     if any(node.kind == "noisymax" for node in order):
         expand_noisy_max(diagram)
         order = diagram.checked_order()
     writer = _Writer(diagram, probability_tables(diagram, order))
-    his = handed_over(diagram, adversary, writer.names)
+    owners = handed_over(diagram, adversaries, writer.names)
+    names = ["advised", "adversary", *(f"adversary{k + 1}" for k in range(1, len(adversaries)))]
     decisions = tuple(
         Decision(
             writer.names[node.name],
-            AGENTS[node.name in his],
+            names[owners[node.name]],
             options=writer.keys[node.name],
             sees=tuple(writer.names[parent] for parent in node.parents),
             source=writer.source(node),
         )
-        for node in order_of_play(diagram, order, his)
+        for node in order_of_play(diagram, order, owners)
     )
     for node in sorted(order, key=lambda node: node.is_utility):
         if node.kind != "decision":
             writer.define(node)
     agents = []
-    for position, name in enumerate(AGENTS if his else AGENTS[:1]):
-        payoff = " + ".join(writer.names[gain] for gain in gains(diagram, his, bool(position)))
+    for position, name in enumerate(names[: len(adversaries) + 1]):
+        payoff = " + ".join(writer.names[gain] for gain in gains(diagram, owners, position))
         source = Source(diagram.source.file, None, "payoff")
         agents.append(Agent(name, Formula(payoff, source), source=diagram.source))
     lines = writer.lines | {("decisions", one.name): one.source for one in decisions}

@@ -23,23 +23,25 @@ Branch = tuple[Hashable, Any]
 
 def dumps_efg(game: Game) -> str:
     """The complete-information game, with each agent's utility as its payoff."""
-    him = game.agents[-1] if game.agents else None
-    if him and him.believes:
-        name = next(iter(him.believes))
-        cause = f"The agents hold different beliefs about '{name}', and a Gambit game has only one"
-        source = game.place("agents", him.name, "believes", name)
-        raise ModelError(f"{cause} set of probabilities. Remove 'believes' to export it.", source)
-    if him and him.rationality is not None:
-        cause = "A Gambit game does not say how rational a player is."
-        source = game.place("agents", him.name, "rationality")
-        raise ModelError(f"{cause} Remove 'rationality' to export it.", source)
+    for him in game.agents[1:]:
+        if him.believes:
+            name = next(iter(him.believes))
+            cause = f"The agents hold different beliefs about '{name}', and a Gambit game has only "
+            cause += "one set of probabilities."
+            source = game.place("agents", him.name, "believes", name)
+            raise ModelError(f"{cause} Remove 'believes' to export it.", source)
+        if him.rationality is not None:
+            cause = "A Gambit game does not say how rational a player is."
+            source = game.place("agents", him.name, "rationality")
+            raise ModelError(f"{cause} Remove 'rationality' to export it.", source)
     if game.agents[0].requires is not None:
         cause = "A Gambit game cannot rule a choice out by the play that follows it."
         source = game.place("agents", game.agents[0].name, "requires")
         raise ModelError(f"{cause} Remove 'requires' to export it.", source)
     lines = _Tree(Model(game)).lines()
     players = " ".join(_quoted(agent.name for agent in game.agents))
-    note = "The complete-information game, without 'uncertain'." if him and him.uncertain else ""
+    doubted = any(agent.uncertain for agent in game.agents)
+    note = "The complete-information game, without 'uncertain'." if doubted else ""
     head = f'EFG 2 R {_quote(game.title or "")} {{ {players} }}\n"{note}"\n\n'
     return head + "".join(f"{line}\n" for line in lines)
 

@@ -1,0 +1,289 @@
+"""Games of several adversaries, against brute force and algebra."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracles.running import METHODS, assert_value, load, shares, solve, solved
+from oracles.several import Circular, RandomGame
+from scipy.optimize import linprog
+
+import countermove as cm
+from countermove.optimise.enumeration import Enumeration
+
+RIVALS = (Path(__file__).parent / "models" / "two-rivals.yaml").read_text()
+
+
+def game(decisions, agents, **variables):
+    """A decision is `(agent, options, *sees)`, and an agent may be a payoff alone."""
+    return {
+        "format": 1,
+        "decisions": {
+            name: {"agent": agent, "sees": sees}
+            | (own if isinstance(own, dict) else {"options": own})
+            for name, (agent, own, *sees) in decisions.items()
+        },
+        "variables": variables,
+        "agents": {
+            k: own if isinstance(own, dict) else {"payoff": own} for k, own in agents.items()
+        },
+    }
+
+
+def worths(result):
+    return [entry["certainty_equivalent"] for entry in result.alternatives]
+
+
+CASES = [(seed, "exact", None) for seed in range(24)]
+CASES += [(seed, method, None) for seed in range(24, 30) for method in ("mc", "aps")]
+CASES += [(seed, "auto", 1 + seed % 3) for seed in range(30, 36)]
+
+
+@pytest.mark.parametrize(("seed", "method", "level"), CASES)
+def test_random_games_match_brute_force(seed, method, level):
+    truth = RandomGame(seed, level)
+    try:
+        expected = truth.worths()
+    except Circular:
+        with pytest.raises(cm.ModelError, match=r"Add an entry '\w+' under agents.p\d.believes"):
+            solve(truth.document(), method=method)
+        return
+    result = solved(truth.document(), method=method, level=level)
+    assert worths(result) == pytest.approx(expected, abs=1e-8)
+    for name, response in result.response.items():
+        chances = shares(response["distribution"])
+        expected = truth.forecast(result.decision["d"], name)
+        assert [chances.get(k, 0) for k in range(len(expected))] == pytest.approx(expected)
+
+
+def test_three_firms_in_turn_each_take_half_of_what_is_left():
+    result = solved(RIVALS)
+    assert result.decision["ours"] == pytest.approx(40, abs=0.5)
+    assert result.response["second"]["mean"] == pytest.approx(20, abs=0.3)
+    assert result.response["third"]["mean"] == pytest.approx(10, abs=0.2)
+    assert_value(result, 400, slack=0.1)
+
+
+def tie_tables(seed):
+    """Hers by (d, e, a, b), all different; theirs by (d, a, b), of two values only."""
+    rng = np.random.default_rng(seed)
+    return rng.permutation(36).reshape(2, 2, 3, 3), *rng.integers(0, 2, (2, 2, 3, 3))
+
+
+OPENING = {"d": ("she", [0, 1]), "e": ("she", [0, 1])}
+
+
+def assert_openings(result, truth):
+    assert result.expected_utility == max(truth.values())
+    for own in result.alternatives:
+        assert own["expected_utility"] == truth[own["decision"]["d"], own["decision"]["e"]]
+
+
+@pytest.mark.parametrize(("ties", "sign"), [("strong", 1), ("weak", -1)])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_earlier_adversary_foresees_how_a_later_one_breaks_ties(seed, ties, sign):
+    """Neither of them sees `e`, though it decides which tied choice suits her."""
+    hers, first, second = tie_tables(seed)
+    document = game(
+        OPENING | {"a": ("one", [0, 1, 2], "d"), "b": ("two", [0, 1, 2], "d", "a")},
+        {"she": "hers[d][e][a][b]", "one": "first[d][a][b]", "two": "second[d][a][b]"},
+        hers=hers.tolist(),
+        first=first.tolist(),
+        second=second.tolist(),
+    )
+    truth = {}
+    for d, e in itertools.product((0, 1), repeat=2):
+        stake = sign * hers[d, e] / 100
+        plays = list(enumerate((second[d] + stake).argmax(1)))
+        truth[d, e] = hers[d, e][max(plays, key=lambda play: (first[d] + stake)[play])]
+    assert_openings(solved(document, ties=ties), truth)
+
+
+@pytest.mark.parametrize(("ties", "pick"), [("strong", np.max), ("weak", np.min)])
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(2))
+def test_ties_of_adversaries_who_move_at_once_are_broken_together(seed, method, ties, pick):
+    hers, first, second = tie_tables(seed)
+    first, second = first[:, 0], second[:, 0]
+    document = game(
+        OPENING | {"a": ("one", [0, 1, 2], "d"), "b": ("two", [0, 1, 2], "d")},
+        {"she": "hers[d][e][a][b]", "one": "first[d][a]", "two": "second[d][b]"},
+        hers=hers.tolist(),
+        first=first.tolist(),
+        second=second.tolist(),
+    )
+    truth = {
+        (d, e): pick(hers[d, e][np.ix_(first[d] == first[d].max(), second[d] == second[d].max())])
+        for d, e in itertools.product((0, 1), repeat=2)
+    }
+    assert_openings(solved(document, ties=ties, method=method), truth)
+
+
+@pytest.mark.parametrize(("ties", "each"), [("strong", 0), ("weak", -4)])
+def test_the_ties_of_many_adversaries_do_not_multiply(ties, each):
+    names = [f"a{k}" for k in range(12)]
+    document = game(
+        {"d": ("she", [1, 2])} | {name: (f"p{name}", [2, 0, 4, 1, 3], "d") for name in names},
+        {"she": {"payoff": f"-d * sum([{', '.join(names)}])", "utility": "-exp(-payoff / 50)"}}
+        | {f"p{name}": "d" for name in names},
+    )
+    result = solved(document, ties=ties)
+    assert worths(result) == pytest.approx([12 * each, 24 * each], abs=1e-9)
+    assert result.draws < 5**7
+
+
+def crowded(one=None, two=None):
+    """Two raiders share the loot if they go for the same site."""
+    return game(
+        {"d": ("she", [0, 1]), "a": ("one", [0, 1], "d"), "b": ("two", [0, 1], "d")},
+        {
+            "she": "-loot[a] * (a != d) - loot[b] * (b != d)",
+            "one": {
+                "payoff": "loot[a] * (1 - (a == d) / 4) / (1 + (a == b))",
+                "believes": one or {},
+            },
+            "two": {
+                "payoff": "loot[b] * (1 - (b == d) / 4) / (1 + (a == b))",
+                "believes": two or {},
+            },
+        },
+        loot=[10, 9],
+    )
+
+
+def test_adversaries_who_affect_each_other_each_need_a_belief():
+    both = "'a' under agents.two.believes .* 'b' under agents.one.believes, or use --level"
+    with pytest.raises(cm.ModelError, match=both):
+        solve(crowded())
+    with pytest.raises(cm.ModelError, match=r"entry 'a' under agents.two.believes"):
+        solve(crowded(one={"b": 0}))
+    with pytest.raises(cm.ModelError, match=r"entry 'b' under agents.one.believes"):
+        solve(crowded(two={"a": 1}))
+    assert worths(solved(crowded({"b": 0}, {"a": 1}))) == [-9, -10]
+    assert worths(solved(crowded(), level=2)) == [-18, -20]
+
+
+@pytest.mark.parametrize(
+    "gain",
+    [
+        "(prize * [a, b])[{k}]",
+        "max(0, gamma(2 * prize, scale=0.5) * [a, b])[{k}]",
+        "binomial([a, b], prize / 10)[{k}] * 10",
+        "sum(prize * [a, b] * [1 - {k}, {k}])",
+        "prize[{k}] * [a, b][{k}] - 0 * a * b",
+        "([[1, 0], [0, 1]] @ (prize * [a, b]))[{k}]",
+        "[[a, 0], [0, b]][{k}][{k}] * prize[{k}]",
+        "(named * {{'x': a, 'y': b}})[['x', 'y'][{k}]]",
+    ],
+)
+def test_sharing_a_vector_is_not_affecting_each_other(gain):
+    document = game(
+        {"d": ("she", [0, 4, 8]), "a": ("one", [0, 1], "d"), "b": ("two", [0, 1], "d")},
+        {
+            "she": "-d - 5 * a - 3 * b",
+            "one": f"{gain.format(k=0)} - d * a",
+            "two": f"{gain.format(k=1)} - d * b",
+        },
+        prize=[2, 6],
+        named={"x": 2, "y": 6},
+    )
+    assert worths(solved(document)) == pytest.approx([-8, -7, -8])
+
+
+def test_an_entry_and_the_whole_vector_share_their_draws():
+    document = game(
+        {"d": ("she", [0]), "a": ("one", [0, 1]), "b": ("two", [0, 1])},
+        {"she": "a", "one": "a * (luck[0] * sum(luck) - 0.6)", "two": "b"},
+        luck="bernoulli([0.5, 0.5])",
+    )
+    assert worths(solved(document)) == [1]
+
+
+def doubted(**layers):
+    """Each enters if his own `prize` tops her guard; the first also loses 1 if the second does."""
+    return game(
+        {"d": ("she", [0.2, 0.6]), "a": ("one", [0, 1], "d"), "b": ("two", [0, 1], "d")},
+        {
+            "she": "-a - 3 * b - 2 * d",
+            "one": {"payoff": "a * (2 * prize - d - b)", "uncertain": {"prize": "uniform(0, 1)"}},
+            "two": {"payoff": "b * (prize - d)", "uncertain": {"prize": "uniform(0, 1)"}, **layers},
+        },
+        prize=0.5,
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_adversary_learns_the_draws_of_another(method):
+    """The first knows only that the second enters with chance 1 - d, so he enters half the time."""
+    result = solved(doubted(), method=method, tolerance=0.05)
+    assert result.decision == {"d": 0.6}
+    assert_value(result, -0.5 - 1.2 - 1.2)
+    assert result.response["a"]["mean"] == pytest.approx(0.5, abs=0.03)
+
+
+def test_the_value_of_information_leaves_the_adversaries_as_they_were():
+    """Knowing all, she saves 0.8 where the second's prize is outside (0.2, 0.6)."""
+    result = cm.analyse(load(doubted()), seed=1, workers=1, trials=2000)
+    low, high = result.value_of_information["interval"]
+    assert result.value_of_information["value"] == pytest.approx(0.48, abs=1.3 * (high - low))
+    first, second = (row for row in result.assumptions if row["name"] == "prize")
+    assert (first["agent"], second["agent"]) == ("two", "one")
+    assert first["regret"] > 0.8 and second["regret"] == 0 and second["response"] > 0.1
+
+
+def test_a_robustness_check_varies_each_adversary_by_his_own_layer():
+    document = doubted(perturb={"prize": "uniform(0.3, 0.5)"})
+    result = cm.robustness(load(document), analysis="complete", seed=1, workers=1, trials=300)
+    layers = {row["agent"]: row["layer"] for row in result.assumptions}
+    assert layers == {"one": "uncertain", "two": "perturb"}
+    # The second enters against 0.2 alone, so 0.6 saves at least 3 - 1 - 0.8 in every trial.
+    assert result.robust and result.decision == {"d": 0.6}
+
+
+def test_an_adversary_is_solved_once_for_all_that_he_does_not_see(monkeypatch):
+    sizes, maximise = [], Enumeration.maximise
+
+    def counted(self, problem, *rest):
+        sizes.extend([problem.count] * bool(problem.program.agent))
+        return maximise(self, problem, *rest)
+
+    monkeypatch.setattr(Enumeration, "maximise", counted)
+    document = game(
+        {"d": ("she", [0, 1]), "e": ("she", [*range(40)])}
+        | {"a": ("one", [0, 1], "d"), "b": ("two", [0, 1], "d", "a")},
+        {
+            "she": "-a * e - b * (40 - e) - d",
+            "one": "a * (2 - d - b / 2)",
+            "two": "b * (a - d - 0.5)",
+        },
+    )
+    assert solved(document).expected_utility == -1
+    assert sizes and max(sizes) <= 4
+
+
+@pytest.mark.parametrize("margin", [None, 0.25])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mix_against_two_followers_matches_one_program_for_each_pair(seed, margin):
+    rng = np.random.default_rng(seed)
+    hers, (first, second) = rng.uniform(0, 9, (3, 3, 3)), rng.uniform(0, 9, (2, 3, 3))
+    document = game(
+        {"d": ("she", [0, 1, 2]), "a": ("one", [0, 1, 2], "d"), "b": ("two", [0, 1, 2], "d")},
+        {"she": "hers[a][b][d]", "one": "first[a][d]", "two": "second[b][d]"},
+        hers=hers.tolist(),
+        first=first.tolist(),
+        second=second.tolist(),
+    )
+    values = []
+    for a, b in itertools.product(range(3), repeat=2):
+        rows = np.vstack([np.delete(first - first[a], a, 0), np.delete(second - second[b], b, 0)])
+        found = linprog(-hers[a, b], rows, [-(margin or 0)] * 4, [[1, 1, 1]], [1])
+        values += [-found.fun] if found.success else []
+    result = solved(document, commit="mixed", margin=margin)
+    assert result.guarantee == "proved"
+    assert result.expected_utility == pytest.approx(max(values), abs=1e-6)
+
+
+def test_a_margin_is_refused_where_adversaries_interact():
+    with pytest.raises(cm.ModelError, match="Several adversaries must not interact"):
+        solve(doubted(), margin=0.1)
