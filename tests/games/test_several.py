@@ -46,7 +46,7 @@ def test_random_games_match_brute_force(seed, method, level):
     try:
         expected = truth.worths()
     except Circular:
-        with pytest.raises(cm.ModelError, match=r"Add an entry '\w+' under agents.p\d.believes"):
+        with pytest.raises(cm.ModelError, match=r"entry '\w+' under agents.p\d.believes"):
             solve(truth.document(), method=method)
         return
     result = solved(truth.document(), method=method, level=level)
