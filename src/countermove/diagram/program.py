@@ -232,6 +232,12 @@ class Program:
         return [node for node in self.order if node.op == "draw"]
 
     @cached_property
+    def long_sums(self) -> list[Node]:
+        """The `compound` nodes that hold a usual part of the draws of their lists."""
+        sums = (node for node in self.order if node.op == "compound")
+        return [node for node in sums if node.data.crowded and node.data.draws]
+
+    @cached_property
     def outcomes(self) -> dict[Node, float]:
         """About how many outcomes each finite draw has."""
         finite = (node for node in self.draws if node.data.family in FINITE)

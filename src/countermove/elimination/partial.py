@@ -21,6 +21,9 @@ _FEW_TERMS = 8
 
 def eliminable(program: Program) -> list[Node]:
     """The finite draws of chance that no later move, condition or user's function depends on."""
+    if program.long_sums:
+        # Tables would hide its thresholds, the only sign of a loss that its seed alone can bring.
+        return []
     opaque = [n for n in program.order if n.op not in TABULATED and n.op != "draw"]
     held = set(ordered([*opaque, *program.watched.values(), *filter(None, [program.allowed])]))
     return [

@@ -16,8 +16,8 @@ from ..simulate.mixture import component_log_ratios, log_ratio, mixture_odds
 from ..simulate.points import FURTHEST, log_stretch_ratio, normal_score, odds_of_score
 from .cases import Cases
 from .chains import States, run_chains
-from .coincidences import coincident
 from .fitting import fit_mixture
+from .long_sums import coincident
 from .probing import Probes, chance_beyond
 
 ENOUGH = 25
@@ -36,6 +36,8 @@ NEGLIGIBLE = 1e-2
 _TOLERABLE, _GAIN = 16, 4
 """A mixture is worth its cost if the relative variance is above the first, which is an error of 6%
 in 4096 points, and it cuts that by the second."""
+_MOSTLY = 0.5
+"""A tail that needs one rare entry has a second by chance in about a tenth of its points."""
 _SLIGHT = 1e-4
 """A share of a tail that may be lost beyond the limits of the noise: far under any error bar."""
 _HUGE = 1e250
@@ -52,6 +54,13 @@ class Sample:
     odds: Array
     sizes: Array
     terms: Array
+    coincident: Array
+    """Whether each point has several rare entries in a long random sum."""
+
+    @property
+    def blind(self) -> Array:
+        """Whether each case's tail rests on such points, of which the sample has too few kinds."""
+        return self.shares @ self.coincident > _MOSTLY
 
     @property
     def tail(self) -> Array:
@@ -92,7 +101,7 @@ def draw(cases: Cases, usual: Array, mixture: Importance) -> Sample:
     count = 1024 if cases.costly else 4096
     odds, weights = mixture_odds(mixture, cases.rng, 1, count)
     sizes = (np.abs(cases.deviations(odds)) - usual[:, None]).clip(0)
-    return Sample(odds[0], sizes, sizes * (weights / count))
+    return Sample(odds[0], sizes, sizes * (weights / count), coincident(cases, odds[0]))
 
 
 def learn(
@@ -112,14 +121,12 @@ def learn(
     # A chain's states are correlated, and worth about one point in all.
     worth = 1 / len(states.scores)
     size = np.array([_upper_bound(cases, *own, worth) for own in zip(visited, sizes, strict=True)])
-    blind = coincident(cases, visited)
-    size = np.where(
-        blind, np.maximum(size, _risk(states.scores[-1], states.sizes[-1], count)), size
-    )
+    if cases.program.long_sums:
+        size = np.maximum(size, _risk(states.scores[-1], states.sizes[-1], count))
     tails = Tails(size, none, none, none, np.zeros(count), np.abs(visited).mean(1).argmax(1))
     sample, best, strays = None, 0.0, np.zeros(sizes.shape, bool)
     for turn in range(_ROUNDS):
-        live = (tails.size > NEGLIGIBLE * matters) & ~blind
+        live = tails.size > NEGLIGIBLE * matters
         if not live.any():
             break
         mixture = fit_mixture(cases.coordinates, *_pooled(live, visited, strays, worth, sample))
@@ -130,7 +137,7 @@ def learn(
         uncovered = sizes * np.exp(-ratios).reshape(count, -1) > _UNCOVERED * sample.tail[:, None]
         strays |= uncovered
         effective = np.where(uncovered.mean(1) < _STRAYS, sample.effective, sample.effective**0.1)
-        good, quality = (effective >= ENOUGH) & ~blind, float(np.log1p(effective[live]).mean())
+        good, quality = (effective >= ENOUGH) & ~sample.blind, float(np.log1p(effective[live]).mean())
         if quality > best:
             tails = replace(
                 tails,

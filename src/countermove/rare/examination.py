@@ -9,7 +9,6 @@ from ..model.graph import Array
 from ..simulate.points import FURTHEST
 from . import cross_entropy
 from .cases import Cases
-from .coincidences import long_sums
 from .findings import Findings
 from .fitting import combined
 from .peaks import DEEPEST_LEVEL, climb
@@ -80,7 +79,7 @@ def examine(
 
     # What only the deepest rays reach has been bounded already.
     # But in a long random sum they move only some entries, and the others may do it sooner.
-    reached = probes.deviations[:, DEPTHS <= FURTHEST] if long_sums(cases) else probes.deviations
+    reached = probes.deviations[:, DEPTHS <= (FURTHEST if cases.program.long_sums else np.inf)]
     met = np.stack([-reached.min((1, 2)), reached.max((1, 2))]) > stakes / 2
     unreached = UNSEEN * stakes * np.isfinite(probes.value) * ~met
     # Where choices all but tie, `matters` is next to nothing, and no ground for giving up.
@@ -95,6 +94,7 @@ def examine(
     if probes.heavy.any():
         found.left_out = np.maximum(found.left_out, probes.heavy)
         found.unsettled += [call.source.name for call in cases.coordinates.opaque]
+        found.unsettled += [n.data.draws[0].source.name for n in cases.program.long_sums]
     return found
 
 
@@ -151,7 +151,7 @@ def _estimate(probes: Probes, wanted: Array, least: Array, matters: Array, found
         present = found.importance or cases.program.importance
         if present is not None and waiting.size and (batch or found.importance):
             sample = cross_entropy.draw(cases.subset(waiting), probes.usual[waiting], present)
-            served = sample.effective >= cross_entropy.ENOUGH
+            served = (sample.effective >= cross_entropy.ENOUGH) & ~sample.blind
             found.unseen[:, waiting[served]], waiting = 0.0, waiting[~served]
         if not waiting.size or batch == _BATCHES or found.endless:
             return

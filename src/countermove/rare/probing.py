@@ -123,6 +123,11 @@ def probe(cases: Cases, rays: int) -> Probes:
     value = centre + deviations[:, :count].clip(-usual[:, None], usual[:, None]).mean(1)
     along = np.zeros((cases.count, *tried.shape))
     along[:, tried] = deviations[:, count:]
+    heavy = _heavy(deviations[:, :count]) if opaque else np.zeros((2, cases.count))
+    if cases.program.long_sums:
+        # With every coordinate at its median, only the seeds vary.
+        luck = cases.deviations(np.zeros((1, _OPAQUE, dimensions)))
+        heavy = np.maximum(heavy, _heavy(luck - np.median(luck, 1, keepdims=True)))
     return Probes(
         cases,
         odds,
@@ -130,7 +135,7 @@ def probe(cases: Cases, rays: int) -> Probes:
         np.where(live, value, -np.inf),
         sizes.mean(1),
         usual,
-        _heavy(deviations[:, :count]) if opaque else np.zeros((2, cases.count)),
+        heavy,
         ranges,
         {name: np.column_stack([pairs.real, pairs.imag]) for name, pairs in responses.items()},
     )
