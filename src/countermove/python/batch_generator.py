@@ -21,6 +21,8 @@ _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 """SplitMix64's increment: 2^64 divided by the golden ratio."""
 _MAX_UNIFORMS = 1 << 23
 """The most uniforms in one draw for a batch (64 MB). Beyond it, cases are called one by one."""
+_STRATIFIED_BITS = 32
+"""The leading bits of a random integer that rise with its uniform, which has 52."""
 _VALIDATOR = np.random.default_rng(0)
 """Given each request first, so that bad parameters raise what NumPy would. Its draws go unused."""
 
@@ -38,6 +40,17 @@ def splitmix64(bits: Array) -> Array:
 def seeds_of(noise: Array) -> Array:
     """A seed for each row of uniforms."""
     return splitmix64(np.ascontiguousarray(noise[:, 0]).view(np.uint64))
+
+
+def _offsets(uniforms: Array, most: Array) -> Array:
+    """Unsigned integers from 0 to `most`. A float has too few digits for the last bits of a long
+    one, so those come from its hash."""
+    offsets = (uniforms * (most + 1.0)).astype(np.uint64)
+    spare = np.maximum(np.frexp(most + 0.0)[1] - _STRATIFIED_BITS, 0).astype(np.uint64)
+    if spare.any():
+        mask = (np.uint64(1) << spare) - np.uint64(1)
+        offsets = offsets & ~mask | splitmix64(uniforms.view(np.uint64)) & mask
+    return np.minimum(offsets, most)
 
 
 def _method(name: str) -> Callable[..., Any]:
@@ -122,12 +135,21 @@ class BatchGenerator(np.random.Generator):
     ) -> Any:
         shape, (low, high) = self.aligned(size, [0, low] if high is None else [low, high])
         _VALIDATOR.integers(low, high, dtype=dtype, endpoint=endpoint)
-        count = high.astype(float) - low + endpoint
-        return self.as_returned((low + np.floor(self.uniforms(shape) * count)).astype(dtype))
+        # Unsigned arithmetic wraps, and so is exact for any two ends that NumPy accepts.
+        first, last = low.astype(np.uint64), (high - int(not endpoint)).astype(np.uint64)
+        return self.as_returned(
+            (first + _offsets(self.uniforms(shape), last - first)).astype(dtype)
+        )
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        """Every draw has a uniform of its own, so this generator can serve as each child."""
+        return [self] * n_children
 
     def choice(  # type: ignore[override]
         self, a: Any, size: Any = None, replace: bool = True, p: Any = None, **keywords: Any
     ) -> Any:
+        if not np.ndim(a) and p is None and replace and not keywords:
+            return self.integers(a, size=size)
         options = np.asarray(a) if np.ndim(a) else np.arange(a)
         if keywords or not replace or options.ndim > 1 or np.ndim(p) > 1:
             return super().choice(a, size, replace, p, **keywords)

@@ -33,6 +33,10 @@ class CaseGenerator(np.random.Generator):
             "uinteger": 0,
         }
 
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        """Its draws are independent of one another, so this generator can serve as each child."""
+        return [self] * n_children
+
 
 def _method(name: str) -> Callable[..., Any]:
     quantile, defaults = QUANTILES[name]

@@ -62,7 +62,7 @@ QUANTILES: dict[str, tuple[Callable[..., Array], dict[str, Any]]] = {
     "chisquare": (lambda u, k: 2 * np.exp(log_gamma_at(u, k / 2)), {"df": None}),
     "beta": (_beta, {"a": None, "b": None}),
     "triangular": (_triangular, {"left": None, "mode": None, "right": None}),
-    "weibull": (lambda u, a: (-np.log1p(-u)) ** (1 / a), {"a": None}),
+    "weibull": (lambda u, a: (-np.log1p(-u)) ** (1 / np.where(a > 0, a, 1)) * (a > 0), {"a": None}),
     "pareto": (lambda u, a: np.expm1(-np.log1p(-u) / a), {"a": None}),
     "gumbel": (lambda u, m, s: m - s * np.log(-np.log(u)), _LOC_SCALE),
     "logistic": (lambda u, m, s: m + s * np.log(u / (1 - u)), _LOC_SCALE),

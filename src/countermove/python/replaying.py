@@ -30,7 +30,9 @@ def _proxy(answer: Callable[..., Any]) -> GeneratorProxy:
         return options[answer("choice", (len(options), *args), keywords)]
 
     def method(name: str) -> Callable[..., Any]:
-        if name in ("bit_generator", "spawn", "shuffle", "bytes"):
+        if name == "spawn":
+            return lambda n_children: [_proxy(answer)] * n_children
+        if name in ("bit_generator", "shuffle", "bytes"):
             raise UnusableResult(f"cannot use rng.{name} to draw a judgment")
         return choice if name == "choice" else lambda *args, **given: answer(name, args, given)
 

@@ -23,6 +23,9 @@ from .marshalling import UnusableResult
 
 _MAX_SUPPORT = 1024
 """A discrete distribution with more outcomes is sampled, since a sum would cost more."""
+_LEVELS = (0.1234, 0.4321, 0.8765)
+"""Probabilities at which no continuous distribution is likely to have only whole quantiles."""
+_FAR = 1e290
 _NEW_STYLE = {
     "Normal": ("norm", lambda law: (law.mu, law.sigma)),
     "StandardNormal": ("norm", lambda law: (0.0, 1.0)),
@@ -41,6 +44,12 @@ _NATIVE = {
     "gamma": "gamma",
     "lognorm": "lognormal",
     "triang": "triangular",
+    "nbinom": "negative_binomial",
+    "weibull_min": "weibull",
+    "pareto": "pareto",
+    "gumbel_r": "gumbel",
+    "t": "student_t",
+    "truncnorm": "normal",
 }
 """SciPy's names of the families that the model language has, with the language's names."""
 
@@ -60,7 +69,9 @@ def family_of(law: Any) -> str | None:
         )
     kind = getattr(law, "dist", None)
     name = getattr(kind, "name", None) or ""
-    return name if kind is not None and type(getattr(stats, name, None)) is type(kind) else None
+    known = kind is not None and type(getattr(stats, name, None)) is type(kind)
+    # The one parameter of a Poisson binomial is a whole vector for each draw.
+    return name if known and name != "poisson_binom" else None
 
 
 def parameters_of(law: Any, family: str) -> list[Any]:
@@ -69,8 +80,14 @@ def parameters_of(law: Any, family: str) -> list[Any]:
         raise UnusableResult(f"returned a {family} distribution before, and must always do so")
     if hasattr(law, "icdf"):
         return list(_NEW_STYLE[type(law).__name__][1](law))
-    shapes, location, scale = law.dist._parse_args(*law.args, **law.kwds)
-    return [*shapes, location] if hasattr(law.dist, "pmf") else [*shapes, location, scale]
+    defaults = {"loc": 0} if hasattr(law.dist, "pmf") else {"loc": 0, "scale": 1}
+    names = [*(law.dist.shapes or "").replace(",", " ").split(), *defaults]
+    given = defaults | dict(zip(names, law.args, strict=False)) | law.kwds
+    parameters = [given[name] for name in names]
+    if family.startswith("trunc"):
+        # A bound may be infinite, which as a function's result would count as a fault.
+        return [np.clip(one, -_FAR, _FAR) for one in parameters]
+    return parameters
 
 
 def drawn(law: Any, rng: np.random.Generator) -> Any:
@@ -92,6 +109,9 @@ def finite_table(law: Any) -> tuple[Array, Array] | None:
         return None
     low, high = law.support()
     if np.ndim(low) or np.ndim(high) or not high - low < _MAX_SUPPORT:
+        return None
+    # Among SciPy's newer classes a continuous one has a `pmf` too, which may never return.
+    if hasattr(law, "icdf") and ((law.icdf(np.array(_LEVELS)) - low) % 1).any():
         return None
     outcomes = np.arange(low, high + 1)
     chances = law.pmf(outcomes)
@@ -172,20 +192,32 @@ def _native_draw(site: Site, family: str, rows: list[Value]) -> Value:
 
     if family in ("bernoulli", "binom", "poisson"):
         return arithmetic(builder, "add", rows[-1], draw(_NATIVE[family], *rows[:-1]))
+    if family == "nbinom":
+        size, chance, location = rows
+        failures = arithmetic(builder, "mul", size, arithmetic(builder, "sub", one, chance))
+        mean = arithmetic(builder, "div", failures, chance)
+        count = draw(_NATIVE[family], mean=mean, var=arithmetic(builder, "div", mean, chance))
+        return arithmetic(builder, "add", location, count)
     *shapes, location, scale = rows
-    if family == "norm":
-        return draw("normal", location, scale)
+    if family in ("norm", "gumbel_r"):
+        return draw(_NATIVE[family], location, scale)
     if family == "expon":
         scaled = draw("exponential", mean=scale)
-    elif family == "gamma":
-        scaled = draw("gamma", *shapes, scale=scale)
+    elif family in ("gamma", "weibull_min", "pareto"):
+        scaled = draw(_NATIVE[family], *shapes, scale=scale)
     elif family == "uniform":
         scaled = draw("uniform", zero, scale)
     else:
-        standard = {"beta": shapes, "lognorm": [zero, *shapes], "triang": [zero, *shapes, one]}
+        standard = {"lognorm": [zero, *shapes], "triang": [zero, *shapes, one]}
         assert isinstance(scale, Regular)
         positive = builder.between(scale.node, 0, np.inf)
         checked = builder.require(scale.node, positive, "the scale {value} is below 0")
-        value = draw(_NATIVE[family], *standard[family])
+        if family == "truncnorm":
+            limits = dict(zip(("low", "high"), shapes, strict=True))
+            value = distribution(
+                builder, "normal", [zero, one], {}, None, site.key, site.layer, limits
+            )
+        else:
+            value = draw(_NATIVE[family], *standard.get(family, shapes))
         scaled = arithmetic(builder, "mul", Regular(checked, scale.keys), value)
     return arithmetic(builder, "add", location, scaled)

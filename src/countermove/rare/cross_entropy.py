@@ -137,7 +137,10 @@ def learn(
         uncovered = sizes * np.exp(-ratios).reshape(count, -1) > _UNCOVERED * sample.tail[:, None]
         strays |= uncovered
         effective = np.where(uncovered.mean(1) < _STRAYS, sample.effective, sample.effective**0.1)
-        good, quality = (effective >= ENOUGH) & ~sample.blind, float(np.log1p(effective[live]).mean())
+        good, quality = (
+            (effective >= ENOUGH) & ~sample.blind,
+            float(np.log1p(effective[live]).mean()),
+        )
         if quality > best:
             tails = replace(
                 tails,
