@@ -119,7 +119,7 @@ def test_every_derivative_agrees_with_differences():
                 met |= check(program, rng)
                 checked += 1
     assert checked > 85
-    assert DERIVATIVES.keys() - met == {"softmax", "seen", "density", "call"}
+    assert DERIVATIVES.keys() - met == {"softmax", "seen", "density", "call", "compound"}
 
 
 @pytest.mark.parametrize("family", ["normal", "gamma", "beta", "poisson"])
@@ -129,6 +129,31 @@ def test_the_density_of_what_is_seen(family):
     args = {"normal": (x,), "gamma": (x, y), "beta": (x, y, x), "poisson": (constant([0, 2, 1]), x)}
     utility = Node("sum", (Node("density", args[family], (3,), family),))
     assert "density" in check(Program(base.space, 0, utility, utility), np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "sum(sin(gamma(1 + y, rate=x[0], size=poisson(40))))",
+        "max(y * normal(x[1], x[2], size=poisson(40)))",
+        "sum(x[categorical([0.5, 0.3, 0.2], size=poisson(40))] ** 2)",
+        "sum(x[categorical([0.5, 0.3, 0.2], size=poisson(0.01))] ** 2)",
+    ],
+)
+def test_a_random_sum(formula):
+    assert "compound" in check(program_of(formula), np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "truncate(normal(x[0], x[1]), low=-y, high=x[2])",
+        "truncate(gamma(1 + x[0], rate=x[1]), low=y)",
+        "student_t(2 + y) * x[0]",
+    ],
+)
+def test_an_inverted_draw(formula):
+    assert "draw" in check(program_of(f"sin({formula})"), np.random.default_rng(0))
 
 
 def test_odds_and_evidence():

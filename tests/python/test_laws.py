@@ -25,7 +25,13 @@ newer = pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs a later
         stats.triang(0.2, 1, 3),
         stats.poisson(3, 1),
         stats.weibull_min(2, scale=3),
-        stats.nbinom(3, 0.4),
+        stats.nbinom(3, 0.4, loc=1),
+        stats.pareto(b=15, scale=2),
+        stats.gumbel_r(scale=2, loc=1),
+        stats.t(25, 1, 2),
+        stats.truncnorm(0.5, np.inf, 1, 2),
+        stats.fisk(9, scale=3),
+        stats.geom(0.4),
         stats.rv_histogram(([1, 3], [0, 1, 2]), density=False),
     ],
     ids=lambda law: getattr(law, "dist", law).name,
@@ -96,3 +102,33 @@ def test_a_checkpoint_resumes_whatever_the_global_generator_has_done(alone, tmp_
     first = countermove.solve(alone(stats.laplace()), **options)
     np.random.random()
     assert countermove.solve(alone(stats.laplace()), **options) == first
+
+
+@newer
+def test_a_vector_parameter_and_a_bounded_continuous_object(alone, near):
+    counted = solve(alone(stats.poisson_binom([0.1, 0.5, 0.9]), d=ONE), method="exact")
+    assert counted.expected_utility == pytest.approx(1.5)
+    cut = stats.truncate(stats.Normal(), 0, 2)
+    near(solve(alone(cut, d=ONE), **FEW), [stats.truncnorm(0, 2).mean()])
+
+
+def spawning(rng):
+    first, second = rng.spawn(2)
+    return first.random() * second.random()
+
+
+@pytest.mark.parametrize(
+    ("function", "mean"),
+    [
+        (spawning, 0.25),
+        (lambda rng: float(spawning(rng)), 0.25),
+        (lambda rng: rng.integers(2**63) % 2, 0.5),
+        (lambda rng: rng.integers(2**64, dtype=np.uint64) % 4, 1.5),
+        (lambda rng: rng.integers(3 * 2**61) >= 2**61, 2 / 3),
+        (lambda rng: rng.integers(-(2**62) - 1, -(2**62), endpoint=True) % 2, 0.5),
+        (lambda rng: rng.choice(2**62) % 2, 0.5),
+        (lambda rng: rng.weibull(0) + rng.gamma(0) + rng.random(), 0.5),
+    ],
+)
+def test_a_generator_draws_as_numpy_does_at_the_edges(function, mean, alone, near):
+    near(solve(alone(function, d=ONE), **QUICK), [mean])

@@ -13,9 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.deadline import poll
 from ..model.graph import TRUNCATED, Array, Node
 from ..model.operations import positions, with_entry_axes
 from ..simulate import families
+from ..simulate.compound import compound
 from ..simulate.quantiles import log_gamma
 
 _NEAR_ZERO = 1e-12
@@ -208,7 +210,7 @@ def _smooth_density(node: Node, moved: Collection[int]) -> bool:
 
 
 def _called(step: Step, position: int) -> Array:
-    """A user's function, by central differences in each entry of an argument."""
+    """A user's function or a random sum, by central differences in each entry of an argument."""
     own, shape = step.args[position], step.node.args[position].shape
     batch, entries = step.batch(step.adjoint), math.prod(shape)
     flat = own.reshape(
@@ -218,7 +220,10 @@ def _called(step: Step, position: int) -> Array:
 
     def called(points: Array) -> Array:
         laid = points.reshape(*points.shape[:-1], *shape)
-        return np.asarray(step.node.data([*step.args[:position], laid, *step.args[position + 1 :]]))
+        args = [*step.args[:position], laid, *step.args[position + 1 :]]
+        if step.node.op == "compound":
+            return compound(step.node, args, poll)
+        return np.asarray(step.node.data(args))
 
     changes, size = [], max(1, _MOST_DIFFERENCED // max(flat.size, step.adjoint.size))
     for first in range(0, entries, size):
@@ -228,6 +233,28 @@ def _called(step: Step, position: int) -> Array:
         change = _differenced(called, flat, moved * reach) * step.adjoint
         changes.append(change.reshape(len(moved), *batch, -1).sum(-1))
     return (np.moveaxis(np.concatenate(changes), 0, -1) / (2 * reach)).reshape(batch + shape)
+
+
+def _smooth_entries(node: Node, moved: Collection[int]) -> bool:
+    """Whether no entry of a random sum jumps as these arguments move, nor their number."""
+    first = len(node.args) - len(node.data.inputs)
+    if min(moved) < first:
+        return False
+    moving = {node.data.inputs[position - first] for position in moved}
+    for step in node.data.steps:
+        rule = DERIVATIVES.get(step.op)
+        places = {k for k, arg in enumerate(step.args) if arg in moving}
+        if places.difference(rule.checks if rule else ()):
+            moving.add(step)
+            jumps = rule is None or not places.isdisjoint(rule.jumps)
+            if (
+                jumps
+                and step.op != "between"
+                or step.op == "draw"
+                and step.data.family not in PATHWISE
+            ):
+                return False
+    return True
 
 
 def _same(g: Array, *_: Array) -> Array:
@@ -276,6 +303,7 @@ DERIVATIVES: dict[str, Derivative] = {
     "tail": Derivative(_tail, jumps=(1,)),
     "draw": Derivative(_drawn),
     "density": Derivative(_density, kinked=True, holds=_smooth_density),
+    "compound": Derivative(_called, kinked=True, holds=_smooth_entries),
     "call": Derivative(
         _called, kinked=True, holds=lambda node, _: node.data.repeatable and not node.data.finite
     ),

@@ -118,6 +118,8 @@ def sure_limit(count: Node, decisions: Mapping[str, Decision]) -> float:
             most[node] = (math.prod(args) if all(args) else 0) if op == "mul" else sum(args)
         elif op in ("where", "and", "or", "stack", "minimum", "maximum"):
             most[node] = max(args[op == "where" :])
+        elif op in ("floor", "ceil"):
+            most[node] = float(np.ceil(args[0]))
         elif op == "sum":
             most[node] = args[0] * node.args[0].shape[-1]
         else:

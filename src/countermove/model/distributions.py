@@ -26,10 +26,11 @@ ROUNDING = 1e-12
 SUM_TOLERANCE = 1e-4
 _Z_95 = 1.6448536269514722
 _TINY, _HUGE = 5e-324, sys.float_info.max
-_FAR = 1e290
-"""Stands for an infinite bound in a formula, where a true one would count as a fault."""
-_LOG_OF_0, _MOST_LOG = -1000.0, 20.0
-"""Below the log of any float; and that of a standard exponential whose scatter is then rounding."""
+_LEAST_SCALE, _NUDGE = 1e-150, 1e-140
+"""What stands for a scale of 0, and how far a bound is moved outwards. Any standard draw then gives
+the location, and all or none of them are within the bounds."""
+_NEARLY_0, _MOST_LOG = 1e-300, 20.0
+"""The least bound whose log is taken. Beyond `exp(_MOST_LOG)`, an exponential is all but there."""
 _NEARLY_WHOLE = 1e-9
 _WIDE_SIGMA, _LARGE_MU = 3.0, 30.0
 """With such a sigma, the middle 90% of a lognormal spans a factor of 19,000; with such a mu, its
@@ -79,22 +80,13 @@ class _Call:
         return replace(self, limits=(high, low) if falling else (low, high))
 
     def _before_exp(self) -> _Call:
-        def log(end: Node) -> Node:
-            positive = self.op("gt", end, 0)
-            own = self.op("log", self.op("where", positive, end, 1))
-            return self.op("where", positive, own, _LOG_OF_0)
-
-        return self._before(log)
+        return self._before(lambda end: self.op("log", self.op("maximum", end, _NEARLY_0)))
 
     def _before_scaling(self, location: Node | float, scale: Node) -> _Call:
-        """With a scale of 0 any draw gives the location, which is within the limits or is not."""
         op, ends = self.op, []
-        for end, inside, far in zip(self.limits, ("le", "ge"), (-_FAR, _FAR), strict=True):
-            if end is not None:
-                flat = op("where", op(inside, end, location), far, -far)
-                standard = op("div", op("sub", end, location), op("or", scale, 1))
-                end = op("where", op("gt", scale, 0), standard, flat)
-            ends.append(end)
+        for end, outwards in zip(self.limits, (-_NUDGE, _NUDGE), strict=True):
+            gap = end and op("add", op("sub", end, location), outwards)
+            ends.append(gap and op("div", gap, op("maximum", scale, _LEAST_SCALE)))
         return replace(self, limits=(ends[0], ends[1]))
 
     def _scaled(self, location: Node | float, scale: Node, family: str, *parameters: Node) -> Node:

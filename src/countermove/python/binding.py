@@ -45,7 +45,7 @@ def wrapper(names: Collection[str], leading: Sequence[str] = ()) -> Wrap:
 
     def wrap(value: Any, source: Source) -> Code | None:
         if is_distribution(value):
-            if callable(value) and not (hasattr(value, "xk") or hasattr(value, "_histogram")):
+            if callable(value) and not _is_data(value):
                 raise ModelError(
                     f"'{source.name}' is a family of distributions. Call it with its parameters, "
                     "as in stats.norm(0, 1).",
@@ -134,3 +134,10 @@ def _identity_test(code: CodeType, names: Collection[str]) -> str | None:
             if ("LOAD_FAST" in load.opname or load.opname == "LOAD_DEREF") and name in names:
                 return f"{name} is {constant.argval}"
     return None
+
+
+def _is_data(law: object) -> bool:
+    """Whether a distribution of SciPy's is made from a table, and so needs no parameters."""
+    from scipy.stats import rv_histogram
+
+    return hasattr(law, "xk") or isinstance(law, rv_histogram)

@@ -79,7 +79,8 @@ def examine(
 
     # What only the deepest rays reach has been bounded already.
     # But in a long random sum they move only some entries, and the others may do it sooner.
-    reached = probes.deviations[:, DEPTHS <= (FURTHEST if cases.program.long_sums else np.inf)]
+    trusted = FURTHEST if cases.program.long_sums else np.inf
+    reached = probes.deviations[:, trusted >= DEPTHS]
     met = np.stack([-reached.min((1, 2)), reached.max((1, 2))]) > stakes / 2
     unreached = UNSEEN * stakes * np.isfinite(probes.value) * ~met
     # Where choices all but tie, `matters` is next to nothing, and no ground for giving up.

@@ -86,12 +86,17 @@ class _Scores:
         return ndtri(_least_of(count[..., None, None], ndtr(extreme))) * np.array([[1], [-1]])
 
 
+def _batches(node: Node, args: Sequence[Array]) -> list[tuple[int, ...]]:
+    pairs = zip(node.args, args, strict=True)
+    return [value.shape[: value.ndim - len(arg.shape)] for arg, value in pairs]
+
+
 class _Lanes:
     """A node's arguments with their batch axes rearranged: the others, then one of lanes."""
 
     def __init__(self, node: Node, args: Sequence[Array]) -> None:
         self.spec: Compound = node.data
-        batches = [v.shape[: v.ndim - len(a.shape)] for a, v in zip(node.args, args, strict=True)]
+        batches = _batches(node, args)
         self._full = np.broadcast_shapes(*batches)
         rank, cut = len(self._full), 1 + 3 * len(self.spec.draws)
         noisy = np.broadcast_shapes((1,) * rank, *batches[1:cut])
@@ -156,7 +161,7 @@ def compound(node: Node, args: Sequence[Array], poll: Callable[[], None]) -> Arr
     first, empty = spec.edges[0], float(spec.reduction == "prod")
     args = [np.asarray(arg, float) for arg in args]
     if not (args[0] > first).any():
-        return np.full(args[0].shape, empty)
+        return np.broadcast_to(empty, np.broadcast_shapes(*_batches(node, args)))
     laid = _Lanes(node, args)
     counts = np.nan_to_num(laid.counts)
     most = counts.reshape(-1, laid.count).max(0)
