@@ -1,7 +1,8 @@
 """Multistart local search of a vector: a scan, and its best few points each improved.
 
 Integer entries move by iterated pattern search and continuous ones by projected Newton steps.
-CMA-ES takes over wherever those end on a kink or an edge.
+CMA-ES takes over wherever those end on a kink or an edge. A portfolio that is chosen in only a few
+situations is walked by tabu search instead.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from .problem import Candidates, Objective, Problem
 from .projected_newton import projected_newton
 from .starts import best_apart, dispersed, joined, with_sparse
 from .switches import switching
+from .tabu_search import TabuSearch
 from .windows import Margin, Within, has_margins, margins
 
 
@@ -47,6 +49,7 @@ class Multistart(Optimiser):
     """The most axes searched for switches; each takes about ten rounds of bisection."""
     newton_rounds: int = 40
     """The usual number of rounds of Newton steps, over all starts."""
+    tabu: TabuSearch = TabuSearch()
 
     def applies(self, stage: Stage) -> bool:
         return True
@@ -79,7 +82,11 @@ class Multistart(Optimiser):
             return x.reshape(points.shape), f.reshape(heights.shape)
 
         chosen, rows = best_apart(space, scan, values, effort.starts * wide), np.arange(count)
-        x, f = improved(Candidates(scan, values).at(chosen, rows), values[chosen, rows])
+        x, f = Candidates(scan, values).at(chosen, rows), values[chosen, rows]
+        if walked := few and self.tabu.applies(space):
+            x, f = self._walked(problem, x, f, effort, rng)
+        if not (walked and np.isfinite(f.max(0)).all()):
+            x, f = improved(x, f)
         if (
             inside := self.in_other_regimes(problem, Candidates(x, f).best(), scan, rng)
         ) is not None:
@@ -90,6 +97,16 @@ class Multistart(Optimiser):
                 more, heights = improved(across.best()[None], across.values.max(0)[None])
                 x, f = np.concatenate([x, more]), np.concatenate([f, heights])
         return Candidates(joined(x, scan), np.concatenate([f, values]))
+
+    def _walked(
+        self, problem: Problem, x: Array, f: Array, effort: Effort, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """The ends of tabu walks from each row's best starts (K, n, dimension)."""
+        for row in range(problem.count):
+            own = problem.subset(np.array([row]))
+            for k in np.argsort(-f[:, row], kind="stable")[: effort.starts]:
+                x[k, row], f[k, row] = self.tabu.walk(own, x[k, row], f[k, row], effort.level, rng)
+        return x, f
 
     def in_other_regimes(
         self, problem: Problem, best: Array, scan: Array, rng: np.random.Generator
