@@ -12,6 +12,7 @@ from typing import Protocol
 from ..model.graph import Node, constant, ordered, substitute
 from .importance import Importance
 from .nodes import FINITE, entrywise, of_kind
+from .observation import Observation, observation_in
 from .rounding import rounding_error
 from .space import Space
 
@@ -305,6 +306,14 @@ class Program:
         nodes = ordered([self.evidence])
         matched = set(nodes) & {*self.outer_draws, *self.inner_draws}
         return 16 if matched and not any(node.op in ("density", "near") for node in nodes) else 1
+
+    @cached_property
+    def observation(self) -> Observation | None:
+        """What is seen and only weighs the draws, if one pass over them can serve all of it."""
+        if self.evidence is None or self.allowed is not None or self.watched:
+            return None
+        chosen = frozenset(part.decision.name for part in self.space.parts)
+        return observation_in(self.evidence, [*self.policies, self.utility], chosen)
 
     @cached_property
     def condition(self) -> Program:

@@ -45,6 +45,8 @@ _REPLICATE_WORK = 1e9
 _OVERHEAD, _DISTINCT, _SHARED = 10, 64, 32
 """The work of trying a choice at all; the distinct situations assumed where all that is seen is
 finite; and the choices that share what none of them changes."""
+_POOLED = 2
+"""A pass that pools the draws for all observations costs as much as this many plain ones."""
 
 
 class Sizing:
@@ -163,7 +165,10 @@ class Sizing:
         for weight, axes, later, few in self._costs(program):
             volume = math.prod(lengths.get(axis, 1) for axis in axes)
             if later is not None:
-                volume = (min(volume, _DISTINCT) if few else volume) * self.solving(later, sizes)
+                volume = min(volume, _DISTINCT) if few else volume
+                if few and _pooled(self.plan.diagram.programs[later]):
+                    volume = min(volume, _POOLED)
+                volume *= self.solving(later, sizes)
             total += weight * volume
         return total
 
@@ -195,6 +200,11 @@ class Sizing:
                     plain[drawn] = plain.get(drawn, 0.0) + weight * effort(node)
             self._terms[program] = terms + [(w, axes, None, False) for axes, w in plain.items()]
         return self._terms[program]
+
+
+def _pooled(program: Program) -> bool:
+    """Whether its situations differ only in an observation, so that they share one pass."""
+    return bool(program.observation and set(program.situation) <= program.observation.seen.keys())
 
 
 def _numbers(program: Program) -> int:

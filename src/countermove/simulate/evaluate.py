@@ -131,6 +131,11 @@ def evaluate(
 
     `watch` is shown each frame of solved moves, with its place and its share of the draws.
     """
+    if program.observation and not watch:
+        from .pooling import pooled
+
+        if (sums := pooled(program, situations, points, noise, context)) is not None:
+            return sums
     lengths = _lengths(situations, points, noise)
     shape = tuple(lengths[axis] for axis in (C, B, A, G))
     sums = Sums(np.zeros(shape), np.zeros(shape), np.ones(shape[:3], bool))
