@@ -33,6 +33,8 @@ _SELECTIVE = frozenset({"lt", "le", "gt", "ge", "and", "exp", "maximum", "minimu
 _DEARER, _CHEAP = 16, 3e4
 """Beside chance that is sampled anyway, summing may cost this many times as much as drawing, or
 this much for each draw, which comes to about a second."""
+_FEW_CHOICES = 32
+"""That second is for this many choices. Among more, it is shared out."""
 _SEARCHED_STEPS = 400
 """A search evaluates a program thousands of times, and each step costs it some 20 microseconds."""
 
@@ -153,8 +155,9 @@ class EliminatingDiagram(Diagram):
         if summed is None:
             return program
         (node,) = of_kind("eliminate", [summed.utility])
+        cheap = _CHEAP / max(1, written.space.count / _FEW_CHOICES if written.space.finite else 1)
         if summed.sampled and (
-            not program.sampled or effort(node) > max(_CHEAP, _DEARER * _effort(program))
+            not program.sampled or effort(node) > max(cheap, _DEARER * _effort(program))
         ):
             return program
         return program if searched and node.data.steps > _SEARCHED_STEPS else summed
