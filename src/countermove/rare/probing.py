@@ -98,7 +98,7 @@ def probe(cases: Cases, rays: int) -> Probes:
     tried = (DEPTHS <= FURTHEST)[:, None] | (np.arange(len(directions)) < 4 + rays // 5)
     points = np.concatenate([np.log(plain / (1 - plain)), odds[tried]])
 
-    ranges = Ranges(cases, count + int(tried[DEPTHS <= FURTHEST].sum()))
+    ranges = Ranges(cases, count + int(tried[DEPTHS <= FURTHEST].sum()), count)
     responses: dict[str, Array] = {}
 
     def watch(frame: Frame, part: slice) -> None:

@@ -28,14 +28,19 @@ _GATES = frozenset(
 """Operations whose value can stay put while their arguments vary. So can a product or a `where`."""
 _MOST_PEAKS = 4
 """That are followed in one program; each takes some tens of evaluations."""
+_FAR_ABOVE = 0.5
+"""As a share of the usual range. A lucky point nearer to a peak gains a small part of that."""
 _FOLLOWED = PURE | {"constant", "dot", "tail", "compound"}
 """Operations that intervals pass through. Any other is taken to stay within what was seen of it."""
 
 
 class Ranges:
-    """The least and greatest value of some nodes in each case, over the first `count` points."""
+    """The least and greatest value of some nodes in each case, over the first `count` points.
 
-    def __init__(self, cases: Cases, count: int) -> None:
+    The first `plain` of those are an ordinary sample, and the rest lie on rays.
+    """
+
+    def __init__(self, cases: Cases, count: int, plain: int) -> None:
         program, self._shape, self._count = cases.program, cases.shape, count
         # Intervals cannot pass through elimination. The program as written serves instead, as far
         # as it can be computed from the same draws.
@@ -53,6 +58,10 @@ class Ranges:
         self._leaves = [node for node in order if node.op not in _FOLLOWED]
         bent, used = folded([written.utility], noisy), set(ordered([written.utility]))
         self._peaks = [node for node in order if node in used and _may_peak(node, noisy, bent)]
+        inside = set(ordered([written.payoff]))
+        self._exponents = {n: n.args[0] for n in self._peaks if n.op == "exp" and n not in inside}
+        """Of the utility function's own exponentials, as in constant risk aversion."""
+        self._plain, self._usual = plain, dict[Node, Interval]()
         self._opaque = cases.coordinates.opaque
         self._seen: dict[Node, Interval] = {}
 
@@ -63,15 +72,10 @@ class Ranges:
         ):
             return
         frame.run(self._extra)
-        for node in (*self._gates, *self._leaves, *self._peaks):
-            value = frame.values[node]
-            value = value.reshape(batch_shape(value, node) + node.shape)
-            value = cut(value, len(node.shape), {G: slice(self._count - part.start)})
-            summed = value.ndim - len(node.shape) - AXES
-            axes = (*range(summed), *range(summed + 3, summed + AXES))
-            ends = [extreme.reduce(value, axes).astype(float) for extreme in (np.fmin, np.fmax)]
-            low, high = self._seen.get(node, ends)
-            self._seen[node] = np.fmin(low, ends[0]), np.fmax(high, ends[1])
+        for node in (*self._gates, *self._leaves, *self._peaks, *self._exponents.values()):
+            _widen(self._seen, frame, node, self._count - part.start)
+        for node in self._exponents.values() if part.start < self._plain else ():
+            _widen(self._usual, frame, node, self._plain - part.start)
 
     def unreached(self) -> tuple[Array, list[str]]:
         """How far below and above all that was seen the utility could lie, (2, cases); and the
@@ -121,13 +125,21 @@ class Ranges:
         poles = (
             n
             for n in self._peaks
-            if n in free
+            if n in free and not self._rises_outwards(n)
             if n.op == "exp" or not all(np.isfinite(end).all() for end in free[n])
         )
         nodes = list(islice(poles, _MOST_PEAKS))
         # One peak's interval may hide another's, so all are held at once.
         held = {node: self._seen[node] for node in self._peaks}
         return [(node, self._stakes(free, held).max(0).ravel()) for node in nodes]
+
+    def _rises_outwards(self, node: Node) -> bool:
+        """Whether the rays took the utility's exponential far above its usual range. It then only
+        weighs a tail of the payoff, which the rays have met, and is no peak between them."""
+        if (exponent := self._exponents.get(node)) not in self._usual or exponent is None:
+            return False
+        low, high = self._usual[exponent]
+        return bool((self._seen[exponent][1] - high > _FAR_ABOVE * (high - low)).any())
 
     def _given(self) -> dict[Node, Interval]:
         return {node: self._seen[node] for node in self._leaves if node not in self._opaque}
@@ -138,6 +150,18 @@ class Ranges:
         stakes = np.zeros((2, self._shape[0], 1, self._shape[1]))
         stakes[0], stakes[1] = low - free[self._utility][0], free[self._utility][1] - high
         return np.nan_to_num(stakes).clip(0, OVERFLOW)
+
+
+def _widen(ranges: dict[Node, Interval], frame: Frame, node: Node, points: int) -> None:
+    """Make a node's range take in its values at the first points of a frame."""
+    value = frame.values[node]
+    value = value.reshape(batch_shape(value, node) + node.shape)
+    value = cut(value, len(node.shape), {G: slice(points)})
+    summed = value.ndim - len(node.shape) - AXES
+    axes = (*range(summed), *range(summed + 3, summed + AXES))
+    ends = [extreme.reduce(value, axes).astype(float) for extreme in (np.fmin, np.fmax)]
+    low, high = ranges.get(node, ends)
+    ranges[node] = np.fmin(low, ends[0]), np.fmax(high, ends[1])
 
 
 def _may_peak(node: Node, noisy: set[Node], bent: set[Node]) -> bool:
