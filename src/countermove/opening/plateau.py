@@ -22,6 +22,8 @@ _NUMBERS, _LEAST_BOXES = 1 << 11, 32
 """The boxes kept, times the dimension, and the fewest kept: some hundredths of a second a round."""
 _HALVINGS, _MOST_ROUNDS = 40, 200
 """Each coordinate is halved this often, to a trillionth of its range, within this many rounds."""
+_BEAM, _DIVES = 16, 5
+"""Once the boxes are too many, so many of the best are halved this often more along each axis."""
 
 
 def _between(space: Space, low: Array, high: Array) -> dict[str, Interval]:
@@ -57,6 +59,7 @@ def promising(plan: Plan, stream: Stream, clock: Clock, effort: Effort, floor: f
         free[node] = bottom, top
     low, high = space.low[None], space.high[None]
     most, seen = max(_LEAST_BOXES, _NUMBERS // space.dimension), []
+    left, dives = low[:0], _DIVES * space.dimension
     for _ in range(min(_HALVINGS * space.dimension, _MOST_ROUNDS)):
         clock.check()
         given = _between(space, low, high)
@@ -66,18 +69,23 @@ def promising(plan: Plan, stream: Stream, clock: Clock, effort: Effort, floor: f
             (tops[0] > floor) & (tops[-1] != 0 if roots[1:] else True) & space.within(low)
         )
         if not kept.size:
-            return {"points": low[:0], "draws": np.array(0)}
+            return {"points": np.vstack([*seen, left]) if len(left) else left, "draws": np.array(0)}
         seen.append(space.repair((low + high) / 2)[kept[tops[0][kept].argmax()]])
         kept = kept[np.argsort(-tops[0][kept], kind="stable")]
         low, high = low[kept], high[kept]
-        if len(kept) > most:
-            break
+        if len(kept) > most and not len(left):
+            left = space.repair((low + high) / 2)[:most]
+        if len(left):
+            # Nothing can be proved any more, but the highest bounds may still lead to a peak.
+            low, high, dives = low[:_BEAM], high[:_BEAM], dives - 1
+            if not dives or np.ptp(np.nan_to_num(tops[0][kept]) / 2) == 0:
+                break
         widest = ((high - low) / np.maximum(space.span, 1e-300)).argmax(1)
         side = widest[:, None] == np.arange(space.dimension)
         middle = np.where(space.integer, np.floor((low + high) / 2), (low + high) / 2)
         above = np.where(side, np.minimum(middle + space.integer, high), low)
         low, high = np.vstack([low, above]), np.vstack([np.where(side, middle, high), high])
     return {
-        "points": np.vstack([seen, space.repair((low + high) / 2)[:most]]),
+        "points": np.vstack([seen, left, space.repair((low + high) / 2)[:most]]),
         "draws": np.array(0),
     }

@@ -125,6 +125,7 @@ def _is_noisy(run: Run) -> bool:
 def _settled(run: Run, start: int, scan: Batch, starts: Array | None) -> list[Finalist]:
     """The local bests, searched for again for as long as a plateau or a neighbour casts doubt."""
     from . import independent, stochastic_line_search
+    from .other_hills import best_unbounded, higher_point
 
     line, seen, bounded = lines_of(run.space), scan.ranked()[0].point[None], False
     if run.plan.optimisers[run.plan.diagram.root].programs:
@@ -151,6 +152,10 @@ def _settled(run: Run, start: int, scan: Batch, starts: Array | None) -> list[Fi
         finalists.sort(key=lambda finalist: -finalist.entry.value)
         best = finalists[0]
         proving &= not run.standing.unproved
+        higher = None if best.doubt or proving or line else higher_point(run, best.entry)
+        if higher is not None:
+            starts = seen = higher
+            continue
         if best.doubt or proving or best.stationary or (run.sizing.sampled and not best.flat):
             return finalists
         finalists[0], met, plateau = independent.surroundings(run, best)
@@ -160,7 +165,7 @@ def _settled(run: Run, start: int, scan: Batch, starts: Array | None) -> list[Fi
             continue
         if not plateau or not run.plan.root.inputs:
             return finalists
-        open_ = _above_plateau(run, best, level)
+        open_ = best_unbounded(run, best.entry, level)[:_STARTS]
         # Along one range every switch is followed, unless a function hides it, so a second search
         # from the places that the bound left open settles it too.
         if not len(open_) or (bounded and line and not of_kind("call", run.plan.root.roots)):
@@ -172,20 +177,9 @@ def _settled(run: Run, start: int, scan: Batch, starts: Array | None) -> list[Fi
         "The best choices found lie on a plateau or a ledge, and a narrow peak elsewhere cannot be "
         "ruled out. Narrow her ranges, or give them few enough steps for all choices to be tried."
     )
+    if higher is not None:
+        doubt = "Each search led to a higher hill than the one before. Narrow her ranges."
     return [replace(finalists[0], doubt=doubt)]
-
-
-def _above_plateau(run: Run, best: Finalist, level: int) -> Array:
-    """The best few of the points at which a bound leaves room to beat a plateau, if any."""
-    worth = run.worth(best.entry.value + DROPPED * best.entry.error)
-    floor = float(run.utilities[0](worth + run.standing.default_tolerance))
-    from .plateau import promising
-
-    (record,) = run.jobs(promising, [(run.sizing.effort(level), floor)], 0, "bounding")
-    if not len(record["points"]):
-        return record["points"]
-    ranked = run.values(record["points"], 0, "bounding", most=2).ranked()
-    return np.array([entry.point for entry in ranked[:_STARTS]] or [best.point])
 
 
 def _final(run: Run, finalists: list[Finalist]) -> Finalist:
