@@ -58,7 +58,7 @@ def promising(plan: Plan, stream: Stream, clock: Clock, effort: Effort, floor: f
         bottom, top = (np.hstack(own).reshape(node.shape) for own in ends)
         free[node] = bottom, top
     low, high = space.low[None], space.high[None]
-    most, seen = max(_LEAST_BOXES, _NUMBERS // space.dimension), []
+    most, seen = max(_LEAST_BOXES, _NUMBERS // space.dimension), list[Array]()
     left, dives = low[:0], _DIVES * space.dimension
     for _ in range(min(_HALVINGS * space.dimension, _MOST_ROUNDS)):
         clock.check()

@@ -135,8 +135,8 @@ def tabulated(frame: Frame, observation: Observation) -> Table:
 
     def totals(array: Array) -> Array:
         full = np.broadcast_shapes(shape, array.shape)
-        flat = (np.broadcast_to(own, full).ravel() for own in (cell, array))
-        return np.bincount(*flat, groups * len(first)).reshape(groups, -1)
+        cells, weights = (np.broadcast_to(own, full).ravel() for own in (cell, array))
+        return np.bincount(cells, weights, groups * len(first)).reshape(groups, -1)
 
     each = [totals(utility.take([k], C) * chance) for k in range(utility.shape[C])]
     return Table(signals[first], np.array(each), totals(chance))
