@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from oracles.running import METHODS, assert_value, load, shares, solve, solved
 from oracles.several import Circular, RandomGame
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize
 
 import countermove as cm
 from countermove.optimise.enumeration import Enumeration
@@ -287,3 +287,56 @@ def test_a_mix_against_two_followers_matches_one_program_for_each_pair(seed, mar
 def test_a_margin_is_refused_where_adversaries_interact():
     with pytest.raises(cm.ModelError, match="Several adversaries must not interact"):
         solve(doubted(), margin=0.1)
+
+
+def test_a_cover_is_climbed_against_two_attackers_who_err():
+    worth = np.arange(5.0, 0, -1)
+
+    def loss(cover):
+        odds = np.exp(np.stack([worth, worth[::-1]]) * (1 - cover))
+        return (odds @ (worth * (1 - cover)) / odds.sum(1)).sum()
+
+    budget = {"type": "ineq", "fun": lambda cover: 2 - cover.sum()}
+    truth = minimize(loss, np.full(5, 0.4), bounds=[(0, 1)] * 5, constraints=budget).fun
+    targets = [*range(5)]
+    document = game(
+        {"x": ("she", {"range": [0, 1], "size": 5, "budget": 2})}
+        | {"a": ("one", targets, "x"), "b": ("two", targets, "x")},
+        {
+            "she": "-(v * (1 - x))[a] - (v * (1 - x))[b]",
+            "one": {"payoff": "(v * (1 - x))[a]", "rationality": 1},
+            "two": {"payoff": "((6 - v) * (1 - x))[b]", "rationality": 1},
+        },
+        v=worth.tolist(),
+    )
+    result = solved(document)
+    assert result.solvers["x"] == "annealed gradient ascent"
+    assert_value(result, -truth, slack=1e-4)
+
+
+def test_the_gradient_passes_through_two_followers_in_turn():
+    """The second halves the first, who then plays 2 x / 3, so together they double her choice."""
+    vector = {"range": [-5, 5], "size": 3}
+    document = game(
+        {"x": ("she", vector), "y": ("one", vector, "x"), "z": ("two", vector, "y")},
+        {
+            "she": "-sum((x + y + z - [0, 1, 2]) ** 2) - sum(x ** 2)",
+            "one": "-sum((y + z - x) ** 2)",
+            "two": "-sum((z - y / 2) ** 2)",
+        },
+    )
+    assert solved(document).decision["x"] == pytest.approx([0, 0.4, 0.8], abs=0.01)
+
+
+def test_a_loss_that_needs_two_rare_adversaries_is_found():
+    rare = {"uncertain": {"zeal": "normal(0, 1)"}}
+    document = game(
+        {"d": ("she", [0, 1]), "a": ("one", [0, 1], "d"), "b": ("two", [0, 1], "d")},
+        {
+            "she": "-5 * d - 1e9 * a * b * (1 - d)",
+            "one": {"payoff": "a * (zeal - 3.5)", **rare},
+            "two": {"payoff": "b * (zeal - 3.5)", **rare},
+        },
+        zeal=0,
+    )
+    assert solved(document).decision == {"d": 1}

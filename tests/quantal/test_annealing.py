@@ -90,15 +90,27 @@ def test_a_price_for_each_target(test, monkeypatch):
     ],
 )
 @pytest.mark.parametrize("sees", [["cover"], ["cover", "alarm"]])
-def test_the_gradient_through_his_move_agrees_with_differences(him, sees):
+@pytest.mark.parametrize("follower", [False, True])
+def test_the_gradient_through_his_move_agrees_with_differences(him, sees, follower):
     variables = {"caught": "bernoulli(cover[target] * (1 - asleep / 2))", "r": 4}
     variables |= {"asleep": "bernoulli(0.3)", "alarm": "bernoulli(cover[0] * (1 - asleep / 3))"}
     game = cover_game(payoffs(4), CAUGHT | him, HERS, **variables)
     game["decisions"]["target"] |= {"sees": sees, "allowed": "target != 2"}
+    if follower:
+        game["decisions"]["next"] = {"agent": "other", "options": [0, 1, 2]}
+        game["decisions"]["next"]["sees"] = ["cover", "target"]
+        game["agents"]["she"]["payoff"] += " - 9 * next * (1 - cover[next])"
+        other = {
+            "payoff": "(next == target) - r * cover[next]",
+            "uncertain": {"r": "uniform(1, 9)"},
+        }
+        game["agents"]["other"] = other
     setup, rng = set_up(Model(load(game)), Options()), np.random.default_rng(0)
     problem = Solver(setup.plan, setup.sizing.effort(0), Stream((0,)), Clock()).opening()
     graph, point = smoothed(setup.plan.diagram, setup.plan.root), rng.uniform(0.1, 0.2, 4)
-    noises = [draw_noise(program, rng, 8, 8) for program in (graph.hers, graph.his)]
+    assert len(graph.replies) == len(game["agents"]) - 1
+    theirs = {reply: draw_noise(reply.his, rng, 8, 8) for reply in graph.replies}
+    noises = draw_noise(graph.hers, rng, 8, 8), theirs
     points, rows = point + 1e-5 * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)]), np.zeros(9, int)
     with np.errstate(all="ignore"):
         values, gradients = Sample(graph, problem, *noises, points[:1])(points, rows, rows + 3.0)

@@ -168,24 +168,25 @@ class Diagram:
         run = self.runs.get(name, (name,))
         if len(run) == 1 or self.views[self.owner[name]].rationality is not None:
             return run
-        if run == self._softened:
+        if run in self._softened:
             return run
         parts = searched_together(run, lambda own: self.space([own]).count)
         return next(names for names in parts if name in names)
 
     @cached_property
-    def _softened(self) -> tuple[str, ...]:
-        """All later decisions, if continuous doubts blur his few answers to her continuous vector.
+    def _softened(self) -> set[tuple[str, ...]]:
+        """Each adversary's decisions, if continuous doubts blur his few answers to her continuous
+        vector.
 
         As one move they can be softened as a whole, which lets her climb by gradient.
         """
-        later, hers = tuple(self.runs), self.space(self.opening)
+        runs, hers = set(self.runs.values()), self.space(self.opening)
         doubts = {n.data.family for n in self.judgments.values() if n.data.layer == "uncertain"}
         if hers.dimension < 2 or hers.integer.any() or doubts <= DISCRETE:
-            return ()
-        owners = {self.owner[name] for name in later}
-        his = len(owners) == 1 and 0 not in owners
-        return later if his and self.space(later).count <= _MOST_SOFTENED else ()
+            return set()
+        one_each = len({self.owner[run[0]] for run in runs} - {0}) == len(runs)
+        few = self.space(tuple(self.runs)).count <= _MOST_SOFTENED
+        return runs if one_each and few else set()
 
     def allowed(self, agent: int, name: str) -> Node | None:
         """A decision's condition in an agent's view, with room for error in its equalities.

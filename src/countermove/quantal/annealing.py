@@ -27,7 +27,7 @@ from .smoothing import Sample, Smoothed, smoothed
 
 @dataclass(frozen=True)
 class AnnealedAscent(Optimiser):
-    """For her continuous vector against one finite move that is a logit, or blurred by doubts."""
+    """For her continuous vector against finite replies that are logits, or blurred by doubts."""
 
     name = "annealed gradient ascent"
     follows_switches = climbs = True
@@ -126,9 +126,9 @@ class _Search:
     def _sample(self, size: int) -> Sample:
         graph, space, draws = self.graph, self.problem.space, self.effort.inner
         noise = draw_noise(graph.hers, self.rng, size, size)
-        his_noise = draw_noise(graph.his, self.rng, draws, draws)
+        their_noise = {own: draw_noise(own.his, self.rng, draws, draws) for own in graph.replies}
         probes = space.spread(self.rng.random((2, space.dimension)))
-        return Sample(graph, self.problem, noise, his_noise, probes)
+        return Sample(graph, self.problem, noise, their_noise, probes)
 
     def run(self, starts: Array | None) -> tuple[Ascent, Array, Array]:
         """The best climb of each row, where it stood at half its sharpness, and its shortfall."""

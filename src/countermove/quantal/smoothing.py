@@ -9,8 +9,9 @@ same way, by capping his rationality at the sharpness.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -29,8 +30,9 @@ from ..optimise.utility import utility_of
 from ..simulate.frame import A, Frame, J, P, batch_shape, cut
 from ..simulate.noise import Noise
 
-_SHARPNESS = Node("input", data="# sharpness")
 _MOST_OPTIONS = 1 << 16
+_MOST_COMBINED = 1 << 11
+"""Of several adversaries' options. Her utility is worked out for every combination."""
 _SUMMED = 4
 """The outcomes of her chance summed for each option of his, which `Program` raises for a logit."""
 _BLOCK = 1 << 17
@@ -41,33 +43,48 @@ _STEP = 1e-6
 _KNOWN: WeakKeyDictionary[Program, Smoothed | None] = WeakKeyDictionary()
 
 
+@dataclass(frozen=True, eq=False)
+class Softened:
+    """One adversary's move as a logit draw in her program, and his own program with its path."""
+
+    his: Program
+    path: Path
+    odds: Node
+    """The `softmax` node of her program, whose first argument is his table."""
+    sharpness: Node
+    """The input of her program that caps its rate."""
+    rationality: Node | None
+
+
 @dataclass(frozen=True)
 class Smoothed:
-    """Her opening with his one move as a logit draw, and his program, each with its path."""
+    """Her opening, with each adversary's one move softened."""
 
     hers: Program
     her_path: Path
-    his: Program
-    his_path: Path
+    replies: tuple[Softened, ...]
     margins: Margins
-    odds: Node
-    """The `softmax` node of her program, whose first argument is his table."""
-    rationality: Node | None
 
     @property
     def kinked(self) -> bool:
-        return self.her_path.kinked or self.his_path.kinked or self.margins.path.kinked
+        paths = (self.her_path, self.margins.path, *(reply.path for reply in self.replies))
+        return any(path.kinked for path in paths)
 
     @property
     def width(self) -> float:
         """About the most numbers in an array, for one point and one draw of hers."""
-        options = self.his.space.count
-        ways = [math.prod(map(p.outcomes.__getitem__, p.summed)) for p in (self.hers, self.his)]
-        return max(ways[0], options * ways[1], self.hers.widest, self.his.widest)
+        theirs = [reply.his for reply in self.replies]
+        ways = [_ways(self.hers), *(own.space.count * _ways(own) for own in theirs)]
+        return max(*ways, self.hers.widest, *(own.widest for own in theirs))
+
+
+def _ways(program: Program) -> float:
+    return math.prod(program.outcomes[draw] for draw in program.summed)
 
 
 def smoothed(diagram: Diagram, root: Program) -> Smoothed | None:
-    """If one finite move answers her opening, as a distribution, and both sides have gradients."""
+    """If each adversary answers her opening with one finite move, as a distribution, and foresees
+    no other; and if all sides have gradients."""
     if root not in _KNOWN:
         _KNOWN[root] = _smoothed(diagram, root)
     return _KNOWN[root]
@@ -80,50 +97,65 @@ def _as_written(program: Program) -> Program:
 
 def _smoothed(diagram: Diagram, root: Program) -> Smoothed | None:
     root = _as_written(root)
-    if len(root.policies) != 1 or root.evidence is not None or not (margins := Margins.of(root)):
+    theirs = [_as_written(diagram.programs[policy.data.move]) for policy in root.policies]
+    agents = {root.agent, *(his.agent for his in theirs)}
+    if not theirs or len(agents) <= len(theirs) or any(his.policies for his in theirs):
         return None
-    (policy,) = root.policies
-    his = _as_written(diagram.programs[policy.data.move])
-    doubted = any(draw.data.family not in DISCRETE for draw in of_kind("draw", [policy]))
-    if his.agent == root.agent or his.policies or his.space.count > _MOST_OPTIONS:
+    if root.evidence is not None or not (margins := Margins.of(root)):
         return None
-    if not (policy.data.table or doubted):
+    options = math.prod(his.space.count for his in theirs)
+    if options > (_MOST_OPTIONS if len(theirs) == 1 else _MOST_COMBINED):
+        return None
+    if not all(policy.data.table or _is_doubted(policy) for policy in root.policies):
         return None
 
-    hers, rationality = _with_logit(root, policy, his)
+    hers = _with_logits(root, theirs, int(options))
     choice = [hers.inputs[name] for name in diagram.opening if name in hers.inputs]
     her_path = Path.of(hers, [hers.utility], choice)
-    odds = of_kind("softmax", [hers.utility])
-    if not odds or her_path.jumps:
+    softmaxes = of_kind("softmax", [hers.utility])
+    if not softmaxes or her_path.jumps:
         return None
-    his = replace(his, summing=Summing(), utility=his.utility if his.draws else his.payoff)
-    pairs = zip(policy.data.inputs, odds[0].args[0].args, strict=True)
-    seen = [
-        his.inputs[name] for name, arg in pairs if arg in her_path.moving and name in his.inputs
-    ]
-    his_path = Path.of(his, filter(None, [his.utility, his.evidence]), seen)
-    if his_path.jumps or Path.of(his, filter(None, [his.allowed]), seen).jumps:
-        return None
-    return Smoothed(hers, her_path, his, his_path, margins, odds[0], rationality)
+    replies = []
+    for odds in softmaxes:
+        table, rate = odds.args
+        his = _as_written(diagram.programs[table.data.move])
+        his = replace(his, summing=Summing(), utility=his.utility if his.draws else his.payoff)
+        pairs = zip(table.data.inputs, table.args, strict=True)
+        seen = [his.inputs[k] for k, arg in pairs if arg in her_path.moving and k in his.inputs]
+        path = Path.of(his, filter(None, [his.utility, his.evidence]), seen)
+        if path.jumps or Path.of(his, filter(None, [his.allowed]), seen).jumps:
+            return None
+        rationality, sharpness = rate.args or (None, rate)
+        replies.append(Softened(his, path, odds, sharpness, rationality))
+    return Smoothed(hers, her_path, tuple(replies), margins)
 
 
-def _with_logit(root: Program, policy: Node, his: Program) -> tuple[Program, Node | None]:
-    """Her program with his move summed over its softened odds; and his rationality, if any."""
-    options, rationality = int(his.space.count), None
-    if policy.data.table:
-        (odds,) = of_kind("softmax", root.roots)
-        rationality = odds.args[1]
-        change = {odds: replace(odds, args=(policy, entrywise("minimum", rationality, _SHARPNESS)))}
-    else:
-        table = replace(policy, shape=(options,), data=replace(policy.data, table=True))
-        change = {policy: logit_choice(table, _SHARPNESS, his.space)}
-    payoff, utility = substitute([root.payoff, root.utility], change)
-    payoff, utility = averaged(payoff, utility, of_kind("softmax", [utility]))
+def _is_doubted(policy: Node) -> bool:
+    return any(draw.data.family not in DISCRETE for draw in of_kind("draw", [policy]))
+
+
+def _with_logits(root: Program, theirs: list[Program], options: int) -> Program:
+    """Her program with the moves summed over their softened odds, in so many combinations."""
+    roots = [root.payoff, root.utility]
+    # Later moves go first, so that the earlier ones keep their identity until their turn.
+    for policy, his in reversed([*zip(root.policies, theirs, strict=True)]):
+        sharpness = Node("input", data=f"# sharpness {his.agent}")
+        if policy.data.table:
+            own = [odds for odds in of_kind("softmax", roots) if odds.args[0] is policy]
+            change = {
+                odds: replace(odds, args=(policy, entrywise("minimum", odds.args[1], sharpness)))
+                for odds in own
+            }
+        else:
+            shape = (int(his.space.count),)
+            table = replace(policy, shape=shape, data=replace(policy.data, table=True))
+            change = {policy: logit_choice(table, sharpness, his.space)}
+        roots = substitute(roots, change)
+    payoff, utility = averaged(roots[0], roots[1], of_kind("softmax", roots[1:]))
     summing = Summing(
         max(options * _SUMMED, root.summing.alone), options * _SUMMED, options * _SUMMED
     )
-    hers = replace(root, payoff=payoff, utility=utility, allowed=None, watched={}, summing=summing)
-    return hers, rationality
+    return replace(root, payoff=payoff, utility=utility, allowed=None, watched={}, summing=summing)
 
 
 class _Table:
@@ -132,8 +164,8 @@ class _Table:
     In his own frame the options lie along C, and the outcomes of her summed draws along B.
     """
 
-    def __init__(self, sample: Sample, hers: Frame, node: Node) -> None:
-        self._graph, his = sample.graph, sample.graph.his
+    def __init__(self, sample: Sample, hers: Frame, reply: Softened) -> None:
+        self._reply, his, node = reply, reply.his, reply.odds.args[0]
         given = zip(node.data.inputs, node.args, strict=True)
         self._args = {his.inputs[name]: arg for name, arg in given if name in his.inputs}
         batches = {own: batch_shape(hers.values[arg], arg) for own, arg in self._args.items()}
@@ -148,11 +180,11 @@ class _Table:
         for name, options in his.space.values(his.space.listing()).items():
             if name in his.inputs:
                 values[his.inputs[name]] = options.reshape(-1, *[1] * 5, *options.shape[1:])
-        frame = Frame(his, sample.his_noise, values)
+        frame = Frame(his, sample.their_noise[reply], values)
         frame.run(his.order)
         self._expected = Expectation(frame, over=(P,))
         worths, self._slopes = self._expected.value, None
-        if self._graph.rationality is not None and his.utility is not his.payoff:
+        if reply.rationality is not None and his.utility is not his.payoff:
             worths, self._slopes = self._certain(sample.problem.context.diagram, worths)
         if his.allowed is not None:
             barred = frame.average(1.0 * (frame.values[his.allowed] == 0)).max(P, keepdims=True)
@@ -164,7 +196,7 @@ class _Table:
 
     def _certain(self, diagram: Diagram, utilities: Array) -> tuple[Array, Array]:
         """Certainty equivalents, and how fast they rise with his expected utility."""
-        frame, his = self._expected.frame, self._graph.his
+        frame, his = self._expected.frame, self._reply.his
         utility = utility_of(diagram, his.agent)
         judged = {key: frame.values[his.inputs[key]] for key in utility.judged}
         worths = utility.certainty_equivalents(utilities, judged)
@@ -172,17 +204,21 @@ class _Table:
         rise = utility(worths + step, judged) - utility(worths - step, judged)
         return worths, np.nan_to_num(2 * step / rise, posinf=0.0)
 
-    def backward(self, node: Node, adjoint: Array) -> dict[Node, Array]:
+    def backward(self, adjoint: Array) -> dict[Node, Array]:
         adjoint = np.moveaxis(adjoint, -1, 0).reshape(self._laid)
         adjoint = summed_to(adjoint, self._expected.value.shape)
         adjoint = adjoint if self._slopes is None else adjoint * self._slopes
-        own = self._expected.gradient(adjoint, self._graph.his_path)
+        own = self._expected.gradient(adjoint, self._reply.path)
         return {self._args[key]: value.reshape(self._shapes[key]) for key, value in own.items()}
+
+
+def _backward(tables: Mapping[Node, _Table], node: Node, adjoint: Array) -> dict[Node, Array]:
+    return tables[node].backward(adjoint)
 
 
 @dataclass(frozen=True)
 class Softness:
-    """How far some points are from facing his true response."""
+    """How far some points are from facing the true responses, summed over the moves."""
 
     wavering: Array
     """The chance that one adversary, asked twice, takes different options."""
@@ -202,29 +238,37 @@ class Sample:
     """
 
     def __init__(
-        self, graph: Smoothed, problem: Problem, noise: Noise, his_noise: Noise, probes: Array
+        self,
+        graph: Smoothed,
+        problem: Problem,
+        noise: Noise,
+        their_noise: Mapping[Softened, Noise],
+        probes: Array,
     ) -> None:
-        self.graph, self.problem, self.noise, self.his_noise = graph, problem, noise, his_noise
+        self.graph, self.problem, self.noise, self.their_noise = graph, problem, noise, their_noise
         self._axis = J if graph.hers.outer_draws else P
         self.size = noise.shape[self._axis]
-        self._room = max(1, int(_BLOCK / graph.width / math.prod(his_noise.shape)))
-        self._units = np.ones((1, noise.shape[J], 1))
-        spreads = np.zeros(self._units.shape)
+        draws = max(math.prod(own.shape) for own in their_noise.values())
+        self._room = max(1, int(_BLOCK / graph.width / draws))
+        self._units = [np.ones((1, noise.shape[J], 1))] * len(graph.replies)
+        spreads = [np.zeros(own.shape) for own in self._units]
         zeros = np.zeros(len(probes), np.intp)
         for _, window, _, frame, _ in self._frames(probes, zeros, zeros + 1.0):
-            table = frame.values[graph.odds.args[0]]
-            middle = np.median(table, -1)
-            lead = table.max(-1) - np.where(np.isfinite(middle), middle, table.max(-1))
-            lead = np.moveaxis(np.nan_to_num(lead, posinf=0.0), J, 0)
-            own = cut(spreads, 0, window)
-            own[...] = np.maximum(own, lead.reshape(len(lead), -1).max(1)[:, None])
-        self._units = np.where(spreads > 0, spreads, spreads.max() or 1.0)
+            for reply, spread in zip(graph.replies, spreads, strict=True):
+                table = frame.values[reply.odds.args[0]]
+                middle = np.median(table, -1)
+                lead = table.max(-1) - np.where(np.isfinite(middle), middle, table.max(-1))
+                lead = np.moveaxis(np.nan_to_num(lead, posinf=0.0), J, 0)
+                own = cut(spread, 0, window)
+                own[...] = np.maximum(own, lead.reshape(len(lead), -1).max(1)[:, None])
+        self._units = [np.where(own > 0, own, own.max() or 1.0) for own in spreads]
 
     def _frames(
         self, points: Array, rows: Array, sharpness: Array, parts: int = 1
-    ) -> Iterator[tuple[slice, dict[int, slice], float, Frame, _Table]]:
-        """For each block: its points, its draws, their weight, and its frame and table."""
+    ) -> Iterator[tuple[slice, dict[int, slice], float, Frame, dict[Node, _Table]]]:
+        """For each block: its points, its draws, their weight, and its frame and tables."""
         hers, problem = self.graph.hers, self.problem
+        replies = {reply.odds.args[0]: reply for reply in self.graph.replies}
         draws = math.ceil(self.size / max(parts, math.ceil(self.size / self._room)))
         step = max(1, self._room // draws)
         for first in range(0, len(points), step):
@@ -236,26 +280,27 @@ class Sample:
             for start in range(0, self.size, draws):
                 window = {self._axis: slice(start, start + draws)}
                 frame = Frame(hers, self.noise, given).within(window)
-                rate = sharpness[own, None, None, None] / cut(self._units, 0, window)
-                frame.values[_SHARPNESS] = rate[None, None]
-                weights, tables = frame.noise.weights, list[_Table]()
+                for reply, units in zip(self.graph.replies, self._units, strict=True):
+                    rate = sharpness[own, None, None, None] / cut(units, 0, window)
+                    frame.values[reply.sharpness] = rate[None, None]
+                weights, tables = frame.noise.weights, dict[Node, _Table]()
 
-                def respond(frame: Frame, node: Node, tables: list[_Table] = tables) -> Array:
-                    tables.append(_Table(self, frame, node))
-                    return tables[0].value
+                def respond(frame: Frame, node: Node, tables: dict[Node, _Table] = tables) -> Array:
+                    tables[node] = _Table(self, frame, replies[node])
+                    return tables[node].value
 
                 frame.run(hers.order, respond=respond)
                 count = math.prod(frame.noise.shape)
                 problem.context.spend(len(points[own]) * count)
-                yield own, window, count if weights is None else weights.sum(), frame, tables[0]
+                yield own, window, count if weights is None else weights.sum(), frame, tables
 
     def __call__(self, points: Array, rows: Array, sharpness: Array) -> tuple[Array, Array]:
         """Her values (n,) and gradients (n, dimension). A fault gives a value of -inf."""
         values, gradients, total = np.zeros(len(points)), np.zeros(points.shape), 0 * sharpness
-        for own, _, weight, frame, table in self._frames(points, rows, sharpness):
+        for own, _, weight, frame, tables in self._frames(points, rows, sharpness):
             expected = Expectation(frame)
             seed = np.full(expected.value.shape, float(weight))
-            adjoints = expected.gradient(seed, self.graph.her_path, table.backward)
+            adjoints = expected.gradient(seed, self.graph.her_path, partial(_backward, tables))
             values[own] += weight * expected.value.ravel()
             gradients[own] += gathered(self.graph.hers, adjoints, len(points[own]))
             total[own] += weight
@@ -274,24 +319,25 @@ class Sample:
 
     def softness(self, points: Array, rows: Array, sharpness: Array) -> Softness:
         graph, count = self.graph, len(points)
-        chances = np.zeros((count, int(graph.his.space.count)))
+        chances = [np.zeros((count, int(reply.his.space.count))) for reply in graph.replies]
         wavering, scatter, total = np.zeros((3, count))
-        capped = np.full(count, graph.rationality is None)
+        capped = np.full(count, any(reply.rationality is None for reply in graph.replies))
         for own, _, weight, frame, _ in self._frames(points, rows, sharpness):
-            odds, utility = frame.values[graph.odds], frame.values[graph.hers.utility]
-            shares = frame.probability(graph.hers.summed_before[graph.odds.args[0]])
-            if frame.noise.weights is not None:
-                shares = shares * frame.noise.weights
-            odds, shares = np.broadcast_arrays(odds, shares[..., None])
-            others = tuple(axis for axis in range(odds.ndim - 1) if axis != odds.ndim - 1 + A)
-            shares = weight * shares / shares.sum(others, keepdims=True)
-            chances[own] += (odds * shares).sum(others)
-            wavering[own] += (odds * (1 - odds) * shares).sum(others).sum(-1)
+            for reply, tally in zip(graph.replies, chances, strict=True):
+                shares = frame.probability(graph.hers.summed_before[reply.odds.args[0]])
+                if frame.noise.weights is not None:
+                    shares = shares * frame.noise.weights
+                odds, shares = np.broadcast_arrays(frame.values[reply.odds], shares[..., None])
+                others = tuple(axis for axis in range(odds.ndim - 1) if axis != odds.ndim - 1 + A)
+                shares = weight * shares / shares.sum(others, keepdims=True)
+                tally[own] += (odds * shares).sum(others)
+                wavering[own] += (odds * (1 - odds) * shares).sum(others).sum(-1)
+                if reply.rationality is not None:
+                    softer = frame.values[reply.sharpness] < frame.values[reply.rationality]
+                    capped[own] |= np.moveaxis(softer, A, 0).reshape(softer.shape[A], -1).any(1)
+            utility = frame.values[graph.hers.utility]
             deviations = np.nan_to_num(np.abs(utility - Expectation(frame).value), posinf=0.0)
             scatter[own] += weight * frame.group_means(deviations).ravel()
             total[own] += weight
-            if graph.rationality is not None:
-                softer = frame.values[_SHARPNESS] < frame.values[graph.rationality]
-                capped[own] |= np.moveaxis(softer, A, 0).reshape(softer.shape[A], -1).any(1)
-        chances /= total[:, None]
-        return Softness(wavering / total, (chances * (1 - chances)).sum(1), capped, scatter / total)
+        shown = np.concatenate(chances, 1) / total[:, None]
+        return Softness(wavering / total, (shown * (1 - shown)).sum(1), capped, scatter / total)
