@@ -113,7 +113,7 @@ def solve(game: Game, **options: Unpack[SolveKeywords]) -> Solution:
 
 @spelt_out
 def robustness(game: Game, **options: Unpack[RobustnessKeywords]) -> Robustness:
-    """Whether her best decision survives the adversaries that `perturb` describes.
+    """Whether her best decision survives the doubts, his figures or hers, under `perturb`.
 
     It takes the keywords of `solve`, apart from `roster`. `analysis` defaults to "complete".
 

@@ -111,3 +111,9 @@ def test_a_minimax_recommendation_is_valued_like_an_answer():
     assert (result.basis, result.decision) == ("minimax_regret", {"d": 9})
     assert [result.certainty_equivalent, result.baseline["saving"]] == pytest.approx([-9, -8])
     assert result.recommended["outcomes"]["hit"]["mean"] == 0
+
+
+def test_an_analysis_values_a_baseline_that_is_not_allowed():
+    game = model({"d": she(3, 2, 1, allowed="d > 1")}, "d * uniform(0, 2) ** 2")
+    baseline = cm.analyse(load(game | {"baseline": {"d": 1}}), seed=1, workers=1).baseline
+    assert not baseline["allowed"] and baseline["saving"] == pytest.approx(8 / 3, rel=0.01)

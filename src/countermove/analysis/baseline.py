@@ -12,13 +12,18 @@ from ..model.errors import Misjudged, ModelError
 from ..model.graph import Array
 from ..model.holding import Holding, held, unbound
 from ..model.views import Model
+from ..nested.plan import Plan
 from ..nested.setup import set_up
 from ..nested.sizing import REPLICATES
 from ..opening.search import solve_opening
+from ..optimise.optimiser import Effort
 from ..results.alternatives import key
+from ..simulate.clock import Clock
+from ..simulate.jobs import Record
 from ..simulate.statistics import mean, standard_error, student
+from ..simulate.streams import Stream
 from ..verify.rare_events import with_rare_events
-from ..verify.replicates import replicate, split
+from ..verify.replicates import replicate
 from ..verify.run import Run
 from ..verify.standing import Batch, Entry
 
@@ -26,8 +31,6 @@ _LEVELS = 3
 """The most times that the samples grow for a baseline, which decides nothing."""
 _WORK = 2e8
 """For valuing the answer and the baseline side by side: some tenths of a second."""
-_PAIRED = -1 << 20
-"""The turn whose noise both are valued on, which no search or survey reaches."""
 
 
 @dataclass(frozen=True)
@@ -64,11 +67,11 @@ def baseline_of(run: Run, model: Model) -> Baseline | None:
     allowed = not any(breach(game.decision(name), own) for name, own in plan.items())
     try:
         try:
-            own = _solved(run, held(model, plan))
+            own = _solved(run, held(model, plan), "baseline")
         except Misjudged:
             raise
         except ModelError:
-            own, allowed = _solved(run, held(unbound(model, plan), plan)), False
+            own, allowed = _solved(run, held(unbound(model, plan), plan), "unbound baseline"), False
     except Misjudged:
         raise
     except ModelError as fault:
@@ -78,7 +81,7 @@ def baseline_of(run: Run, model: Model) -> Baseline | None:
     assert answer is not None and entry is not None
     if not (answer.error or entry.error):
         return Baseline(own, entry, 0.0, allowed)
-    gaps = _paired(run, answer, run, answer) - _paired(own, entry, run, answer)
+    gaps = _paired(run, own)
     doubt = np.hypot(*(one.batch.doubt[:, one.place].max() for one in (answer, entry)))
     error = float(np.hypot(standard_error(gaps), doubt))
     return Baseline(own, *_anchored(answer, entry, float(mean(gaps)), error), allowed)
@@ -129,7 +132,7 @@ def _beside(run: Run, listed: Entry) -> Baseline:
     return Baseline(run, entry, error, True)
 
 
-def _solved(run: Run, model: Model) -> Run:
+def _solved(run: Run, model: Model, purpose: str) -> Run:
     """A run of its own, in which she makes the best of whatever the baseline leaves open."""
     options = replace(
         run.options,
@@ -141,7 +144,7 @@ def _solved(run: Run, model: Model) -> Run:
         tolerance=None,
         _levels=_LEVELS,
     )
-    own = Run(set_up(model, options), options, run.runner, run.stream.at("baseline"))
+    own = Run(set_up(model, options), options, run.runner, run.stream.at(purpose))
     with_rare_events(solve_opening, own)
     return own
 
@@ -154,14 +157,26 @@ def _affordable(run: Run, answer: Entry) -> int:
     return level
 
 
-def _paired(own: Run, entry: Entry, run: Run, answer: Entry) -> Array:
-    """Replicates of an entry's value in its `own` run, on the noise of the main one."""
-    effort, own = run.sizing.effort(_affordable(run, answer)), own.direct
-    stream, own.stream = own.stream, run.stream
-    arguments = [(effort, entry.point[None], False, 1)] * REPLICATES
-    records = own.jobs(replicate, arguments, own.work(effort, 1), "valuing the baseline", _PAIRED)
-    own.stream = stream
-    return np.array([record["values"][0] for record in split(records)])
+def _paired(run: Run, own: Run) -> Array:
+    """Replicates of what the answer of the baseline's `own` run trails the main one's by."""
+    assert run.standing.incumbent is not None
+    effort, values = run.sizing.effort(_affordable(run, run.standing.incumbent)), []
+    for one in (run.direct, own.direct):
+        assert one.standing.incumbent is not None
+        arguments = [
+            (effort, one.standing.incumbent.point, run.stream, k) for k in range(REPLICATES)
+        ]
+        records = one.jobs(_on_common_noise, arguments, one.work(effort, 1), "valuing the baseline")
+        values.append(np.array([record["values"].item() for record in records]))
+    with np.errstate(invalid="ignore"):
+        return values[0] - values[1]
+
+
+def _on_common_noise(
+    plan: Plan, _: Stream, clock: Clock, effort: Effort, point: Array, stream: Stream, number: int
+) -> Record:
+    """A job: one replicate's value, on noise that another plan can be given too."""
+    return replicate(plan, stream.at("common", number), clock, effort, point[None], False, 1)
 
 
 def _anchored(answer: Entry, entry: Entry, gap: float, error: float) -> tuple[Entry, float]:

@@ -125,7 +125,7 @@ def _run_steps(
         solution = steps.take(analysis, 1.0 if trouble and not ara else solving, solve)
         done.steps.append(solution)
         if trouble is None:
-            trials = partial(check, model, options, runner, solution)
+            trials = partial(check, model, options, runner, solution, learning=last)
             verdict = steps.take(
                 f"{analysis} check", checking, trials, final=steps.finished(analysis)
             )
@@ -205,6 +205,11 @@ def _conclusion(model: Model, options: Options, done: _Progress, started: float)
             "The ARA solution failed its robustness check, so the choice is the one whose largest "
             "regret over the trials is least."
         )
+    elif robust is False and not any(one.perturb or one.uncertain for one in model.game.agents[1:]):
+        advice.append(
+            "The answer is not robust to the doubts about your own figures. Find out more about "
+            "those that are worth the most to learn."
+        )
     elif robust is False:
         him = model.game.agents[1].name
         advice.append(
@@ -223,6 +228,7 @@ def _conclusion(model: Model, options: Options, done: _Progress, started: float)
         reason=reason,
         steps=done.steps,
         assumptions=done.assumptions,
+        doubts=checks[0].doubts if checks else None,
         value_of_information=done.value_of_information,
         seed=options.seed or 0,
         warnings=list(dict.fromkeys(warning for step in done.steps for warning in step.warnings)),

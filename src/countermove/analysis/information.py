@@ -16,7 +16,7 @@ from ..simulate.statistics import mean, standard_error
 from ..verify.rare_events import look_in_trials
 from .robustness import regrets, trial_run
 from .sobol import rank
-from .trials import default_count, run_trials
+from .trials import batch_size, default_count, run_trials
 
 
 def learning(
@@ -34,7 +34,7 @@ def learning(
     )
     run, kept = trial_run(known, options, runner, ara, "learning", private=True)
     look_in_trials(run, kept)
-    count = options.trials or default_count(run, winners=True)
+    count = min(options.trials or default_count(run, winners=True), batch_size(run))
     trials = run_trials(run, kept, count, 0, winners=True)
     # A rare adversary may rule her choice out, though none did in the sample that it was made on.
     out = np.isinf(trials.values[:, trials.kept]).any(0) | np.isinf(trials.best_values).any(0)

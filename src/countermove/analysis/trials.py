@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..model.deadline import poll
 from ..model.graph import Array
 from ..nested.induction import Solver
 from ..nested.plan import Plan
@@ -36,6 +37,9 @@ _DRAWS, _CELLS = 256, 32
 """Caps on the first level's samples and scan. A trial looks only for regrets of some size."""
 _BLOCK, _BLOCK_WORK = 5000, 2e8
 """The most trials in a job, and the most work: some tenths of a second."""
+_VALUES, _DRAWN = 1 << 21, 1 << 23
+"""The most values of choices, and the most numbers drawn, in a batch of trials. With the arrays
+made from them, that is some hundred megabytes. The default trials may have more values."""
 _DESCRIBED = 8
 """The entries or labels of a response that the ranking of assumptions looks at."""
 
@@ -60,6 +64,19 @@ class Trials:
     weights: Array
     thorough: bool
     """Whether the search for each best followed any switches in his response."""
+    judgments: Mapping[str, Array]
+    """The draws that her utility depends on, by key."""
+
+
+def worth_in(run: Run, trials: Trials, utilities: Array) -> Array:
+    """Her certainty equivalents of utilities (..., n), each by the utility of its own trial."""
+    if not trials.judgments:
+        return run.worth(utilities)
+    rows = []
+    for row in utilities.reshape(-1, utilities.shape[-1]):
+        poll()
+        rows.append(run.utilities[0].certainty_equivalent(row, trials.judgments))
+    return np.reshape(rows, utilities.shape)
 
 
 def _best(
@@ -152,13 +169,33 @@ def default_count(run: Run, *, winners: bool = False) -> int:
     return next((count for count in _DEFAULTS if count * each <= _BUDGET), _DEFAULTS[-1])
 
 
-def run_trials(run: Run, kept: Array, count: int, level: int, *, winners: bool = False) -> Trials:
-    """Draw `count` trials, the same at every level, and value her choices in each.
+def batch_size(run: Run) -> int:
+    """The most trials that are held at once."""
+    choices = run.space.count if _listed(run) else _RIVALS
+    values = _VALUES / (choices * (_REPLICATES if run.sizing.sampled else 1))
+    nodes = run.plan.diagram.judged("perturb").order
+    drawn = run.space.dimension + sum(math.prod(n.shape) for n in nodes if n.op != "constant")
+    return max(1, int(min(max(values, _DEFAULTS[0]), _DRAWN / max(drawn, 1))))
 
-    With `winners`, options that are best in no trial may be left out.
+
+def run_trials(
+    run: Run,
+    kept: Array,
+    count: int,
+    level: int,
+    *,
+    winners: bool = False,
+    batch: int = 0,
+    rivals: Array | None = None,
+) -> Trials:
+    """Draw one `batch` of `count` trials, the same at every level, and value her choices in each.
+
+    With `winners`, options that are best in no trial may be left out. A later batch is given the
+    candidates of the first as its `rivals`.
     """
     program = run.plan.diagram.judged("perturb")
-    frame, weights = drawn_trials(program, count, run.stream.at("trials").generator())
+    stream = run.stream.at("trials", batch) if batch else run.stream.at("trials")
+    frame, weights = drawn_trials(program, count, stream.generator())
     drawn = {
         key: np.broadcast_to(frame.values[node], (1, 1, 1, 1, count, 1, *node.shape))
         .reshape(count, *node.shape)
@@ -189,6 +226,8 @@ def run_trials(run: Run, kept: Array, count: int, level: int, *, winners: bool =
         run.space.listing().astype(float)
         if best is None or _listed(run)
         else _rivals(run, kept, best)
+        if rivals is None
+        else rivals
     )
     if winners and best is not None and _listed(run):
         candidates = np.unique(np.concatenate([kept[None], best]), axis=0)
@@ -232,6 +271,7 @@ def run_trials(run: Run, kept: Array, count: int, level: int, *, winners: bool =
         entries,
         weights,
         thorough,
+        {key: drawn[key] for key in run.utilities[0].judged},
     )
 
 

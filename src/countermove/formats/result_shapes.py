@@ -114,6 +114,8 @@ _DIAGNOSTICS = {
     "forecast": _TEXT,
     "trace": {"*": [[_VALUE]]},
 }
+_LEARNT = {"value": _MAYBE, "interval": [_MAYBE]}
+_DOUBTS = (_LEARNT | {"trials": int, "inputs": [_LEARNT | {"name": str}]}, type(None))
 _ASSUMPTIONS = [
     {
         "name": str,
@@ -171,6 +173,7 @@ _ROBUSTNESS = {
     "regret_histogram": {"edges?": [_MAYBE], "shares?": [_NUMBER]},
     "paper_regret": {"max?": _MAYBE, "relative?": _MAYBE},
     "assumptions": _ASSUMPTIONS,
+    "doubts?": _DOUBTS,
 }
 
 KINDS: dict[str, Any] = {
@@ -189,7 +192,8 @@ KINDS: dict[str, Any] = {
         "roster?": [{"*": _VALUE}],
         "steps": [(_SOLUTION, _ROBUSTNESS)],
         "assumptions": _ASSUMPTIONS,
-        "value_of_information": ({"value": _MAYBE, "interval": [_MAYBE]}, type(None)),
+        "doubts?": _DOUBTS,
+        "value_of_information": (_LEARNT, type(None)),
     },
     "sweep": {
         **_COMMON,

@@ -196,6 +196,7 @@ class Robustness(Result):
     regret_histogram: Mapping[str, Any] = field(repr=False)
     paper_regret: Mapping[str, Any] = field(repr=False)
     assumptions: list[Mapping[str, Any]] = field(repr=False)
+    doubts: Mapping[str, Any] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,6 +215,7 @@ class Analysis(Result):
     reason: str
     steps: list[Solution | Robustness] = field(repr=False)
     assumptions: list[Mapping[str, Any]] = field(repr=False)
+    doubts: Mapping[str, Any] | None = field(default=None, repr=False)
     value_of_information: Mapping[str, Any] | None = field(repr=False)
     roster: list[Mapping[str, Any]] = field(default_factory=list, repr=False)
 

@@ -14,7 +14,7 @@ from ..nested.plan import Plan
 from ..optimise.optimiser import Effort
 from ..simulate.clock import Clock
 from ..simulate.jobs import Record
-from ..simulate.statistics import mean, standard_error, student
+from ..simulate.statistics import mean, standard_error, student, thinned
 from ..simulate.streams import Stream
 from ..verify.run import Run
 from ..verify.tails import outcomes, whole_frames
@@ -28,8 +28,9 @@ _LEAST = 8, 32
 """Adversaries and draws in each sample, however dear they are."""
 _ROUNDING = 1e-12
 """An exact sum of probabilities may fall this far short of the 0.25 that it stands for."""
-_KEPT = 1 << 12
-"""The most atoms kept of one sample at one choice. More are merged with their neighbours."""
+_KEPT = 4000
+"""The most atoms kept of one sample at one choice. Each probability shown is a multiple of its
+inverse, so that thinning leaves those quantiles as they were."""
 _CHOICES = 32
 """In one job, which bounds the atoms that are held."""
 
@@ -92,14 +93,15 @@ def _spread(
             for frame, choices in whole_frames(program, solver, points):
                 for values, weights in zip(*outcomes(frame, program.payoff, choices), strict=True):
                     means[place, sample] = values[0] + weights @ (values - values[0])
-                    atoms[place].append(_thinned(values, weights / count))
+                    atoms[place].append(thinned(values, weights / count, _KEPT))
                     place += 1
                 solver.spend(choices * int(np.prod(frame.noise.shape)))
             draws += solver.draws
     quantiles = np.zeros((len(points), len(PROBABILITIES)))
     labels, chances = np.zeros((2, len(points), _MOST_LABELS))
     for place, own in enumerate(atoms):
-        values, weights = _merged(*map(np.concatenate, zip(*own, strict=True)))
+        values, weights = map(np.concatenate, zip(*own, strict=True))
+        values, weights = thinned(values, weights)
         if not len(values):
             quantiles[place] = means[place] = np.nan
         elif isinstance(program.space.labels.decode(values[-1]), str):
@@ -110,20 +112,3 @@ def _spread(
             quantiles[place] = values[at.clip(max=len(values) - 1)]
     found = {"means": means, "quantiles": quantiles, "labels": labels, "chances": chances}
     return found | {"draws": np.array(draws)}
-
-
-def _merged(values: Array, weights: Array) -> tuple[Array, Array]:
-    """The distinct values that can occur, in rising order, with their weights."""
-    distinct, which = np.unique(values[weights > 0], return_inverse=True)
-    return distinct, np.bincount(which, weights[weights > 0], len(distinct))
-
-
-def _thinned(values: Array, weights: Array) -> tuple[Array, Array]:
-    """Fewer atoms, with the same quantiles at every multiple of a small step and those shown."""
-    values, weights = _merged(values, weights)
-    if len(values) <= _KEPT:
-        return values, weights
-    below = weights.cumsum()
-    steps = np.append(np.arange(1, _KEPT + 1) / _KEPT, PROBABILITIES) - _ROUNDING
-    kept = np.unique(np.searchsorted(below, steps * below[-1]).clip(max=len(values) - 1))
-    return values[kept], np.diff(below[kept], prepend=0.0)

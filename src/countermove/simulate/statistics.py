@@ -68,6 +68,21 @@ def wilson(share: Array | float, count: Array | float, z: float = 1.96) -> Array
     return np.stack([np.where(share > 0, low, 0.0), np.where(share < 1, high, 1.0)]).clip(0, 1)
 
 
+def thinned(values: Array, weights: Array, most: float = math.inf) -> tuple[Array, Array]:
+    """The distinct values that have weight, in rising order, with their weights.
+
+    If there are too many, only the quantiles at multiples of `1 / most` are kept.
+    """
+    values, which = np.unique(values[weights > 0], return_inverse=True)
+    weights = np.bincount(which, weights[weights > 0], len(values))
+    if len(values) <= most:
+        return values, weights
+    below = weights.cumsum()
+    marks = (np.arange(1, most + 1) / most - 1e-12) * below[-1]
+    kept = np.union1d(np.searchsorted(below, marks), len(values) - 1)
+    return values[kept], np.diff(below[kept], prepend=0.0)
+
+
 def resampled(values: Array, weights: Array, count: int) -> Array:
     """`count` equally likely atoms (count, ...) that stand for weighted values (n, ...)."""
     # Unsorted, evenly spaced picks would beat with the regular pattern of a stratified sample.
