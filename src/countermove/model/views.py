@@ -178,6 +178,7 @@ class _ViewMaker:
         node = flattened(self.builder, value)
         if (count := self.builder.counts.get(node)) is None:
             return node
+        self.builder.source = node.source
         # Only its reductions have values, so whatever asks for the list itself meets a fault.
         with self.builder.branch():
             return self.builder.require(count, self.builder.constant(0), f"'{name}' is {UNREDUCED}")
