@@ -9,6 +9,7 @@ import numpy as np
 from ..diagram.nodes import of_kind
 from ..model.graph import Array
 from ..nested.setup import EVERY_OPTION
+from ..nested.sizing import REPLICATES
 from ..optimise.enumeration import Enumeration
 from ..optimise.line_search import lines_of
 from ..verify import ruled_out
@@ -17,6 +18,7 @@ from ..verify.run import Run
 from ..verify.selection import DROPPED, select
 from ..verify.standing import Batch, Entry, Finalist
 from . import profile
+from .screening import SCREENED_OUT, screened
 
 _MOST_RACED = 1 << 14
 """The most options carried into the selection, each of which is an object."""
@@ -51,21 +53,25 @@ def solve_opening(run: Run) -> None:
 def _among_all(run: Run, level: int) -> None:
     """Every option valued in every replicate, and the best few raced."""
     points = run.space.listing()
-    few = len(points) <= EVERY_OPTION
-    batch = run.values(points * 1.0 if few else points, level, "valuing every option", describe=few)
+    dropped = DROPPED
+    if len(points) <= EVERY_OPTION:
+        batch = run.values(points * 1.0, level, "valuing every option", describe=True)
+    else:
+        batch = screened(run, points, level)
+        dropped = SCREENED_OUT if len(batch.records) < REPLICATES else DROPPED
     run.require_allowed(batch)
     run.standing.alternatives = profile.over_first_decision(run, batch)
     if not first_look(run, batch):
         return
     order = np.argsort(-batch.mean, kind="stable")[: np.isfinite(batch.mean).sum()]
-    close = order[batch.plausible(DROPPED)[order]][: _MOST_RACED * run.sizing.sampled]
+    close = order[batch.plausible(dropped)[order]][: _MOST_RACED * run.sizing.sampled]
     entries = [Entry(batch, int(place)) for place in np.union1d(order[:EVERY_OPTION], close)]
     nominate = None
     if run.plan.aps and len(points) > 1:
         from . import chains
 
         nominate = chains.ModeOfOptions(run, batch)
-    select(run, entries, level + (not run.sizing.sampled), nominate)
+    select(run, entries, level + (not run.sizing.sampled), nominate, dropped)
     run.standing.exhausted = not run.chain_faults() and not (nominate and run.standing.doubts)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..diagram.program import Policy, Program
 from ..model.graph import Array, Node
 from .blocks import windows
+from .distinct import with_repeats_computed
 from .faults import raise_fault
 from .frame import AXES, A, B, C, Frame, G, J, P, batch_shape
 from .noise import Noise
@@ -176,7 +177,11 @@ def _block(
 ) -> tuple[Array, Array, Array | None]:
     program = parent.program
     frame = parent.within(window)
-    frame.follow(schedule.steps)
+    steps = schedule.steps
+    if schedule.axes:
+        roots = [schedule.utility, *filter(None, [program.evidence, program.allowed])]
+        steps = with_repeats_computed(frame, steps, roots)
+    frame.follow(steps)
     utility = frame.values[schedule.utility]
     weight = np.ones(()) if program.evidence is None else frame.values[program.evidence]
     allowed = None if program.allowed is None else frame.values[program.allowed]

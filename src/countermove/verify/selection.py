@@ -39,11 +39,20 @@ Nominate = Callable[[list[Entry]], Entry]
 """Names the winner, given the latest entries. By default it is the one with the best value."""
 
 
-def select(run: Run, first: list[Entry], start: int, nominate: Nominate | None = None) -> None:
-    """Settle the best of some points that a search has valued, and record it in the standing."""
+def select(
+    run: Run,
+    first: list[Entry],
+    start: int,
+    nominate: Nominate | None = None,
+    dropped: float = DROPPED,
+) -> None:
+    """Settle the best of some points that a search has valued, and record it in the standing.
+
+    Those that already trail by `dropped` standard errors are out, unless the leaders fall.
+    """
     entries, standing, settled = list(first), run.standing, False
     batches = {id(entry.batch): entry.batch for entry in entries}
-    plausible = {key: batch.plausible(DROPPED) for key, batch in batches.items()}
+    plausible = {key: batch.plausible(dropped) for key, batch in batches.items()}
     running = {k for k, entry in enumerate(entries) if plausible[id(entry.batch)][entry.place]}
     searching = bool(nominate) and not run.sizing.sampled
     for level in run.levels(
