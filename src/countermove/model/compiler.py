@@ -30,6 +30,8 @@ from .terms import Expression, Term
 from .tokens import canonical
 from .values import Kind, Level, Regular, Uneven, Value, describe, kind_of, numeric, with_amounts
 
+_OPERATIONS_A_TERM = 2
+"""What each term of a call or a pass counts against the limit, beside the nodes that it makes."""
 _IN_A_CALL = ", which it calls)"
 
 
@@ -145,7 +147,8 @@ class Compiler:
             expression, place = self.parse(definition, source), self._place
             self._place = replace(place, key=key, owner=place.owner if place.expanded else key)
             if self.macros and not place.expanded:
-                builder.count_operations(0, extent([expression], self.macros, source)[0])
+                size, _ = extent([expression], self.macros, source)
+                builder.count_operations(0, _OPERATIONS_A_TERM * size)
             return self._term(expression.term)
         if self._place.passes:
             raise NotEntrywise
@@ -180,7 +183,7 @@ class Compiler:
     def _term(self, term: Term) -> Value:
         builder, parts, passes = self.builder, term.parts, self._place.passes
         if self._place.expanded:
-            builder.count_operations(1)
+            builder.count_operations(_OPERATIONS_A_TERM)
         match term.form:
             case "literal":
                 return self._literal(term.value)

@@ -9,6 +9,7 @@ import numpy as np
 from .builder import Builder
 from .graph import Node
 from .limits import MAX_NUMBER
+from .matrices import gathered
 from .tables import aligned, alike, each, reordered
 from .values import Regular, Value, describe, numeric
 
@@ -104,7 +105,7 @@ def _interpolated(builder: Builder, x: Regular, xs: Regular, ys: Regular | None 
         raise builder.error("interp needs at least two points")
 
     def ends(node: Node, side: int) -> Node:
-        own = builder.node("take", (node,), (count,), (-1, tuple(range(side, count + side))))
+        own = gathered(builder, node, np.arange(side, count + side))
         return builder.expand(own, (1,) * len(at.shape) + (count,))
 
     width = op("sub", ends(knots, 1), ends(knots, 0))

@@ -18,8 +18,8 @@ from .values import Regular, Uneven, Value, describe, either, kind_of, numeric
 
 _MOST_TAKEN = 4096
 """Beyond this many entries, positions are an array: a tuple takes longer to read than to apply."""
-_PRODUCTS_AN_ENTRY = 256
-"""About how many multiplications of constants take the time of one entry of a constant table."""
+_PRODUCTS_AN_ENTRY, _COMPARISONS_AN_ENTRY = 256, 16
+"""About how many of each, on constants, take the time of one entry of a constant table."""
 
 
 def call(builder: Builder, name: str, args: Sequence[Value]) -> Value:
@@ -58,9 +58,10 @@ def _reshaped(builder: Builder, node: Node, shape: Shape) -> Node:
     return builder.expand(node, shape, shape)
 
 
-def _gathered(builder: Builder, node: Node, positions: Array) -> Node:
+def gathered(builder: Builder, node: Node, positions: Array) -> Node:
     """The entries at some positions of the flattened node, in the shape of the positions."""
     flat = _reshaped(builder, node, (prod(node.shape),))
+    builder.count_entries(positions.size)
     if positions.size > _MOST_TAKEN:
         return builder.index(flat, None, builder.constant(positions))
     taken = builder.node(
@@ -81,7 +82,7 @@ def _transposed(builder: Builder, value: Regular) -> Regular:
         cancelled = None if node.cancelled is None else node.cancelled.T
         node = builder.constant(np.ascontiguousarray(node.data.T), cancelled)
     else:
-        node = _gathered(builder, node, _positions(node).T)
+        node = gathered(builder, node, _positions(node).T)
     return Regular(node, value.keys[::-1], either([value.kind]))
 
 
@@ -103,7 +104,7 @@ def _cumsum(builder: Builder, value: Regular) -> Regular:
         return Regular(folded, value.keys)
     positions, place, reach = _positions(node), np.arange(node.shape[-1]), 1
     while reach < len(place):
-        earlier = _gathered(builder, node, positions - reach * (place >= reach))
+        earlier = gathered(builder, node, positions - reach * (place >= reach))
         present = builder.constant((place >= reach).reshape((1,) * (len(node.shape) - 1) + (-1,)))
         node = builder.entrywise("add", node, builder.entrywise("mul", earlier, present))
         reach *= 2
@@ -127,6 +128,7 @@ def _best(builder: Builder, extreme: str, value: Regular) -> Regular:
 def among(builder: Builder, node: Node, candidates: Node) -> Node:
     """Whether each entry of a node equals some entry of a vector."""
     if node.op == candidates.op == "constant":
+        builder.count_entries(candidates.data.size // _COMPARISONS_AN_ENTRY)
         return builder.constant(np.isin(node.data, candidates.data))
     if node.shape:
         candidates = _reshaped(builder, candidates, (1,) * len(node.shape) + candidates.shape)
@@ -190,7 +192,7 @@ def _contracted(builder: Builder, rows: Node, columns: Node) -> Node:
         # The products of a few rows at a time stay within the size of a table.
         positions = _positions(rows).reshape(-1, rows.shape[-1])
         cuts = (positions[start : start + step] for start in range(0, len(positions), step))
-        parts = [_contracted(builder, _gathered(builder, rows, cut), columns) for cut in cuts]
+        parts = [_contracted(builder, gathered(builder, rows, cut), columns) for cut in cuts]
         flat = tuple(_reshaped(builder, part, (prod(part.shape),)) for part in parts)
         return _reshaped(builder, builder.node("stack", flat, (prod(shape),)), shape)
     rows = _reshaped(builder, rows, lead + (1,) * (len(columns.shape) - 1) + rows.shape[-1:])
