@@ -42,6 +42,7 @@ ENTRYWISE = [
 ]
 SCALARS = [
     "sum({v})",
+    "sum(([{v}, {v}] @ [{v}, [1, 2, 3], {v}]) @ {v})",
     "({v} @ transpose([{v}, cumsum({v})]) @ [1, {s}])",
     "prod(sin({v}))",
     "min({v})",

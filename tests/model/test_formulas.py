@@ -12,6 +12,7 @@ from model.support import draws_of, evaluate, first_fault, formula, read, refusa
 from scipy import special, stats
 
 import countermove
+from countermove.diagram.diagram import Diagram
 from countermove.formats import override
 from countermove.model import compiler, matrices
 from countermove.model.game import Formula, Function, Table
@@ -391,3 +392,17 @@ def test_an_expansion_past_a_limit_is_refused_before_it_is_made(text, cause, mon
     monkeypatch.setattr(compiler, "poll", lambda: polls.append(1))
     assert cause in refusal(formula, text, t="arange(1000)").cause
     assert len(polls) < 5000
+
+
+@pytest.mark.parametrize("form", ["x @ q @ x", "x @ (q @ x)", "sum(sum([x] @ q @ transpose([x])))"])
+def test_a_quadratic_form_is_maximised_without_building_its_products(form):
+    rng = np.random.default_rng(0)
+    q, b = rng.normal(size=(40, 40)) / 10 + 2 * np.eye(40), rng.normal(size=40)
+    game = countermove.game(
+        decisions={"x": {"agent": "her", "range": (-9, 9), "size": 40}},
+        variables={"q": q, "b": b},
+        agents={"her": {"payoff": f"b @ x - {form}"}},
+    )
+    solution = countermove.solve(game, seed=1, workers=1)
+    np.testing.assert_allclose(solution.decision["x"], np.linalg.solve(q + q.T, b), atol=1e-4)
+    assert max(program.widest for program in Diagram(Model(game)).programs.values()) == 40

@@ -57,6 +57,11 @@ def test_the_number_of_operations_is_bounded(monkeypatch):
     assert "operations" in refusal(formula, " + ".join(["x"] * 100)).cause
 
 
+def test_too_many_written_operations_are_refused_unread():
+    sums = {f"a{i}": "x+" * 20_000 + "(" for i in range(21)}
+    assert "400,000 operations" in refusal(formula, "1", **sums).cause
+
+
 def test_compiling_imports_no_scipy():
     code = "import sys, countermove.model.views; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

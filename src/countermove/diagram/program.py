@@ -390,13 +390,27 @@ def _largest(root: Node, bounds: Mapping[str, float]) -> float:
     return top[root]
 
 
+def _is_matrix_product(node: Node, uses: Counter[Node]) -> bool:
+    full = all(arg.shape[-1:] == node.shape[-1:] for arg in node.args)
+    return node.op == "mul" and uses[node] <= 1 and full
+
+
 def fuse(roots: list[Node]) -> list[Node]:
-    """Turn each `sum(a * b * ...)` of vectors into a `dot`, which never builds the product."""
+    """Turn each `sum(a * b * ...)` of vectors into a `dot`, which never builds the product.
+
+    So is a product of two matrices, or of a matrix and a vector, summed along its last axis.
+    """
     uses = Counter(arg for node in ordered(roots) for arg in node.args) + Counter(roots)
     for _ in range(8):
         changes: dict[Node, Node] = {}
         for node in of_kind("sum", roots):
-            if len(node.args[0].shape) != 1 or any(n in changes for n in ordered(node.args)):
+            wide = len(node.args[0].shape) > 1
+            if wide and not _is_matrix_product(node.args[0], uses):
+                continue
+            if any(n in changes for n in ordered(node.args)):
+                continue
+            if wide:
+                changes[node] = replace(node, op="dot", args=node.args[0].args)
                 continue
             factors, pending = [], [node.args[0]]
             while pending:

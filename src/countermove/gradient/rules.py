@@ -18,6 +18,7 @@ from ..model.graph import TRUNCATED, Array, Node
 from ..model.operations import positions, with_entry_axes
 from ..simulate import families
 from ..simulate.compound import compound
+from ..simulate.contract import contract
 from ..simulate.quantiles import log_gamma
 
 _NEAR_ZERO = 1e-12
@@ -104,7 +105,19 @@ def _extreme(step: Step, position: int) -> Array:
     return (step.adjoint / reached.sum(-1))[..., None] * reached
 
 
+def _matrix_dot(step: Step, position: int) -> Array:
+    """Along an axis on which the argument was repeated, the sum is itself a matrix product."""
+    adjoint, other, shape = step.adjoint[..., None], step.args[1 - position], step.node.shape
+    for axis in range(-len(shape) - 1, -1):
+        if step.node.args[position].shape[axis] == 1 < shape[axis + 1] == adjoint.shape[axis]:
+            summed = contract(np.moveaxis(adjoint, axis, -1), np.moveaxis(other, axis, -1))
+            return np.expand_dims(summed, axis)
+    return adjoint * other
+
+
 def _dot(step: Step, position: int) -> Array:
+    if step.node.shape:
+        return _matrix_dot(step, position)
     length = max(arg.shape[0] for arg in step.node.args if arg.shape)
     product = step.adjoint[..., None]
     for other, (arg, value) in enumerate(zip(step.node.args, step.args, strict=True)):

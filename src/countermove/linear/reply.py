@@ -177,7 +177,7 @@ def written(program: Program) -> Program | None:
     for node in own.order:
         args = tuple(new[arg] for arg in node.args)
         if node.op == "dot":
-            new[node] = reduced("sum", reduce(partial(entrywise, "mul"), args))
+            new[node] = replace(node, op="sum", args=(reduce(partial(entrywise, "mul"), args),))
         else:
             new[node] = node if args == node.args else replace(node, args=args)
     return own.with_roots([new[root] for root in own.roots])

@@ -8,7 +8,7 @@ from math import isclose
 
 from .errors import ModelError, Source, suggestion
 from .faults import listing, show
-from .game import Agent, Decision, Game, Key
+from .game import Agent, Decision, Formula, Game, Key
 from .limits import MAX_AGENTS, MAX_DECISION_SIZE, MAX_DECISIONS, MAX_NUMBER
 from .tokens import RESERVED, canonical, is_name
 
@@ -149,7 +149,7 @@ def check_decision(game: Game, decision: Decision) -> None:
         hint = suggestion(decision.agent, agents) or f" The agents are {_in_words(agents)}."
         fault = "agent", f"there is no agent '{decision.agent}'.{hint}"
     else:
-        found = _label_fault(decision)
+        found = _label_fault(decision) or _table_fault(game, decision)
         if decision.settled:
             found = found or _domain_fault(decision) or _vector_fault(decision)
         found = found or _sight_fault(game, decision)
@@ -209,6 +209,20 @@ def _label_fault(decision: Decision) -> tuple[str, str] | None:
             "size",
             f"'over' has {len(decision.over)} labels, and sets the size; leave 'size' out",
         )
+    return None
+
+
+def _table_fault(game: Game, decision: Decision) -> tuple[str, str] | None:
+    for key in ("options", "over"):
+        table = decision.formulas.get(key)
+        if not isinstance(table, Formula) or not is_name(name := table.text):
+            continue
+        if any(other.name == name for other in game.decisions if other is not decision):
+            return key, f"'{name}' is a decision. Give both decisions the same list or table"
+        if canonical(name) not in map(canonical, game.variables):
+            hint = suggestion(name, game.variables)
+            hint = hint or f" '{key}' needs a list such as [a, b], or the name of a variable."
+            return key, f"there is no table '{name}'.{hint}"
     return None
 
 

@@ -10,14 +10,14 @@ from math import pi
 
 import numpy as np
 
-from . import functions, matrices
+from . import functions, matrices, mentions
 from .builder import UNREDUCED, Builder
 from .code import Compilable
 from .comprehensions import FEWEST_AT_ONCE, NotEntrywise, Passes
 from .deadline import poll
 from .distributions import distribution
 from .errors import ModelError, Source
-from .expansion import bound, extent, macros
+from .expansion import bound, check_length, extent, macros
 from .faults import absent
 from .fit import check_options, never_equal, never_found
 from .game import Code, Definition, Formula, Game, Key, Table
@@ -73,6 +73,8 @@ class Compiler:
         places = {
             name: replace(game.place("functions", name), name=name) for name in game.functions
         }
+        written = (part for _, own in mentions.definitions(game) for part in mentions.parts(own))
+        check_length(part for part in written if isinstance(part, Formula))
         self.macros = macros(game.functions, places, self.formulas)
 
     def parse(self, formula: Formula, source: Source) -> Expression:

@@ -14,13 +14,12 @@ from .builder import Builder
 from .checks import LAYERS, check_decision, place
 from .choices import chosen
 from .comprehensions import listed_keys
-from .errors import ModelError, Source, suggestion
+from .errors import ModelError, Source
 from .faults import show
 from .game import Decision, Definition, Formula, Game, Key, Table
 from .graph import Array, Labels
 from .layers import HERS, Resolver
 from .tables import difference, reordered, same_labels
-from .tokens import canonical, is_name
 from .values import Regular, Uneven, describe, numeric
 
 
@@ -103,17 +102,10 @@ class _Domain:
         """The keys of a mapping or the entries of a list, as a comprehension would take them."""
         resolver, source = self._resolver, self._source(key)
         definition = self._written.formulas[key]
-        if isinstance(definition, Formula) and is_name(name := definition.text):
-            table = resolver.game.variables.get(name)
+        if isinstance(definition, Formula):
+            table = resolver.game.variables.get(definition.text)
             if isinstance(table, Table) and table.keys is not None:
                 return table.keys
-            if name in resolver.decisions and name != self._written.name:
-                cause = f"'{name}' is a decision. Give both decisions the same list or table"
-                raise self._error(key, cause)
-            if canonical(name) not in map(canonical, resolver.game.variables):
-                hint = suggestion(name, resolver.game.variables)
-                hint = hint or f" Name a variable, or write a list: '{key}: [{name}, ...]'."
-                raise self._error(key, f"there is no table '{name}'.{hint}")
         entry = resolver.entry(definition, source, f"decisions.{source.name}")
         self._check_constants(key, entry.uses, in_every_view=False)
         value = resolver.evaluate(entry, HERS)

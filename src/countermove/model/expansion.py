@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from .builder import Builder
 from .errors import ModelError, Source, suggestion
-from .game import Code, Definition, Function
-from .limits import MAX_NESTING
+from .game import Code, Definition, Formula, Function
+from .limits import MAX_NESTING, MAX_OPERATIONS
 from .terms import Expression
 from .tokens import canonical
 from .values import Value
+
+_SIGN = re.compile(r"""'[^']*'|"[^"]*"|[0-9.][eE][-+]|(\*\*|//|[-+*/@])""")
 
 Formulas = Callable[[Definition, Source], Iterator[tuple[Expression | Code, Source]]]
 
@@ -65,6 +68,19 @@ def macros(
         if name not in done:
             visit(name, ())
     return done
+
+
+def check_length(formulas: Iterable[Formula]) -> None:
+    """Refuses at a glance formulas with more signs of arithmetic than the limit on operations."""
+    formulas = list(formulas)
+    if sum(len(formula.text) for formula in formulas) <= MAX_OPERATIONS:
+        return
+    count = 0
+    for formula in formulas:
+        count += sum(map(bool, _SIGN.findall(formula.text)))
+        if count > MAX_OPERATIONS:
+            cause = f"the model needs more than {MAX_OPERATIONS:,} operations"
+            raise ModelError(cause, formula.source)
 
 
 def _names(part: Expression | Code) -> tuple[str, ...]:

@@ -18,8 +18,8 @@ from .values import Regular, Uneven, Value, describe, either, kind_of, numeric
 
 _MOST_TAKEN = 4096
 """Beyond this many entries, positions are an array: a tuple takes longer to read than to apply."""
-_PRODUCTS_AN_ENTRY, _COMPARISONS_AN_ENTRY = 256, 16
-"""About how many of each, on constants, take the time of one entry of a constant table."""
+_PRODUCTS_AN_ENTRY = 256
+"""About how many multiplications of constants take the time of one entry of a constant table."""
 
 
 def call(builder: Builder, name: str, args: Sequence[Value]) -> Value:
@@ -127,14 +127,13 @@ def _best(builder: Builder, extreme: str, value: Regular) -> Regular:
 
 def among(builder: Builder, node: Node, candidates: Node) -> Node:
     """Whether each entry of a node equals some entry of a vector."""
-    if node.op == candidates.op == "constant":
-        builder.count_entries(candidates.data.size // _COMPARISONS_AN_ENTRY)
+    if node.shape and node.op == candidates.op == "constant":
+        builder.count_entries(candidates.data.size)
         return builder.constant(np.isin(node.data, candidates.data))
     if node.shape:
         candidates = _reshaped(builder, candidates, (1,) * len(node.shape) + candidates.shape)
         node = _reshaped(builder, node, (*node.shape, 1))
-    matched = builder.reduce("max", builder.entrywise("eq", node, candidates))
-    return builder.entrywise("ne", matched, 0)
+    return builder.reduce("max", builder.entrywise("eq", node, candidates))
 
 
 def product(builder: Builder, left: Value, right: Value) -> Value:

@@ -102,7 +102,9 @@ def effort(node: Node) -> int:
         each = _SCORE * len(node.data.draws) + sum(map(effort, node.data.steps))
         return _SCORE + int(node.data.typical * each)
     if node.op == "dot":
-        return 2 + max(math.prod(arg.shape) for arg in node.args) // 8
+        return math.prod(node.shape) * (
+            2 + max(arg.shape[-1] for arg in node.args if arg.shape) // 8
+        )
     return math.prod(node.shape) * {"pow": 12, "normal_cdf": 12, "exp": 5, "log": 5}.get(node.op, 1)
 
 

@@ -118,6 +118,8 @@ class Frame:
         return value
 
     def _dot(self, node: Node, args: list[Array]) -> Array:
+        if node.shape:
+            return dot(args)
         length = max(arg.shape[0] for arg in node.args if arg.shape)
         pairs = list(zip(node.args, args, strict=True))
         total = dot([value for arg, value in pairs if arg.shape == (length,)])
