@@ -10,6 +10,7 @@ import numpy as np
 from ..diagram.diagram import Diagram
 from ..diagram.nodes import of_kind
 from ..diagram.program import Policy
+from ..diagram.space import Space
 from ..elimination.diagram import EliminatingDiagram
 from ..model.errors import ModelError
 from ..model.graph import Array
@@ -65,7 +66,13 @@ def check_model(model: Model, options: Options) -> dict[str, Any]:
             }
         except ModelError as error:
             methods[method] = {"applies": False, "reason": error.cause}  # type: ignore[dict-item]
-    counts = {name: diagram.space([name]).count for name in diagram.owner}
+    # A mixed commitment may have put her probabilities in the place of her decisions.
+    counts = {
+        d.name: (
+            diagram.space([d.name]) if d.name in diagram.owner else Space([d], model.labels)
+        ).count
+        for d in game.decisions
+    }
     seen = [name for decision in game.decisions for name in decision.sees]
     roots = [n for view in diagram.views for n in (view.payoff, *map(view.names.__getitem__, seen))]
     chance = {draw.source.name for draw in of_kind("draw", roots) if draw.data.layer == "variables"}

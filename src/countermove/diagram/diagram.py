@@ -362,7 +362,7 @@ class Diagram:
         also = f", and an entry '{his}' under agents.{other}.believes" if mutual else ""
         order = [decision.name for decision in self.game.decisions]
         remedy, source = "Add", self.game.place("agents", him, "believes")
-        if order.index(theirs) < order.index(his):
+        if order.index(theirs) < order.index(his) and theirs not in self.game.known(his):
             sees = ", ".join([*self.game.decision(his).sees, theirs])
             remedy = f"If {him} sees it first, give '{his}' the key 'sees: [{sees}]'. If not, add"
             source = self.game.place("decisions", his, "sees")

@@ -211,7 +211,9 @@ class Resolver:
         if name in labels:
             return quoting
         near = suggestion(name, [*self._declared, *given, "pi"])
-        return near + quoting if bare or not near else near
+        if not near:
+            return f" Define it under 'variables'.{quoting}"
+        return near + quoting if bare else near
 
     def influences(self, value: Value) -> int:
         """The bits of the decisions and the chance that a value depends on."""
