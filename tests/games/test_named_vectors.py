@@ -199,6 +199,40 @@ def test_the_baseline_is_put_in_the_order_of_the_entries():
     assert Model(game).game.baseline == {"cover": (0.25,) * 3}
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("over: cost", "over: names"),
+        ("over: cost", "over: {MFA: 1, EDR: 1, Offline backups: 1}"),
+        ("[0, 1], over: cost", "[0, 100%], over: cost"),
+        ("{EDR: 0, MFA: 1, Offline backups: 0}", "[MFA]"),
+        ("{EDR: 0, MFA: 1, Offline backups: 0}", "owned"),
+    ],
+)
+def test_other_spellings_of_a_portfolio(old, new):
+    more = "  owned: {EDR: 0, Offline backups: 0, MFA: 1}\n"
+    more += "  names: [MFA, EDR, Offline backups]\n" * ("names" in new)
+    game = Model(
+        countermove.loads(PORTFOLIO.replace(old, new).replace("notes:", more + "notes:"))
+    ).game
+    buy = game.decision("buy")
+    assert (buy.over, buy.options) == (("MFA", "EDR", "Offline backups"), (0, 1))
+    assert game.baseline["buy"] == (1, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("allowed: spend <= 170k", "budget: 170k", "allowed: sum(cost * buy) <= 170000"),
+        ("cost @ buy", "sum(cost[k] for k in buy)", "multiply by buy[k]"),
+        ("cost @ buy", "sum(cost[k] * buy[k] for k in buy)", None),
+    ],
+)
+def test_what_would_not_do_as_it_reads_is_warned_of(old, new, warning):
+    warnings = Model(countermove.loads(PORTFOLIO.replace(old, new))).warnings
+    assert [warning in line for line in warnings] == ([True] if warning else [])
+
+
 def test_the_diagram_follows_functions():
     nodes = solved(PORTFOLIO).model["nodes"]
     risk = next(node for node in nodes if node["name"] == "risk")
@@ -212,6 +246,11 @@ def test_the_diagram_follows_functions():
         ("over: cost", "over: cost, size: 2", 5, "leave 'size' out"),
         ("over: cost", "over: spend", 5, "cannot depend on the decision 'buy'"),
         ("over: [web, mail]", "over: [web, web]", 7, "'web' is repeated"),
+        ("over: cost", "over: [cost]", 5, "write 'over: cost'"),
+        ("cost @ buy", "sum(cost[buy])", 20, "sum(table * buy)"),
+        ("cost @ buy", "1 * ('MFA' in buy)", 20, "write buy['MFA']"),
+        ("cost @ buy", "cut['MFA']", 20, "transpose(table)['MFA']"),
+        ("functions:\n", "  f(x): {agent: firm, options: [0]}\nfunctions:\n", 9, "'functions'"),
         ("options: premium", "options: 3", 6, "or the name of a table"),
         ("EDR: 30%", "EDT: 30%", 10, "has no 'EDR'"),
         ("left(effect, floor):", "left:", 10, "as in 'left(x, y): x * y'"),

@@ -9,9 +9,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from ..model.errors import ModelError, Source, raise_all
-from ..model.game import Agent, Decision, Definition, Formula, Function, Game
+from ..model.game import Agent, Decision, Definition, Formula, Function, Game, Table
 from ..model.mentions import AGENT_FORMULAS, Path
 from ..model.privacy import announced
+from ..model.tokens import abbreviated
 from . import limits
 from .definitions import Definitions, signature
 from .text import tidy, unfenced
@@ -199,8 +200,17 @@ class _Reader:
         for key in ("options", "over"):
             if key in fields and fields[key].kind == "list":
                 read[key] = tuple(self.values.key(one, key) for one in fields[key].children)
+            elif key in fields and fields[key].kind == "mapping":
+                table = self.values.definition(fields[key], key)
+                if not (isinstance(table, Table) and table.keys):
+                    raise self.values.error(f"'{key}' needs a table with a 'key'.", item, key)
+                read[key] = table.keys
             elif key in fields:
                 formulas[key] = self._table_name(fields[key], key)
+        if "options" in read and ("over" in fields or "size" in fields):
+            # The entries of a vector are numbers, so here 50% is no label.
+            amounts = [(abbreviated(str(option)), option) for option in read["options"]]
+            read["options"] = tuple(option if own is None else own for own, option in amounts)
         if "range" in fields:
             ends = self._list(fields["range"], "range", "a list [low, high]")
             if len(ends) != 2:

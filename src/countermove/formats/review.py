@@ -15,6 +15,7 @@ from dataclasses import replace
 from ..model.builder import Builder
 from ..model.compiler import located
 from ..model.deadline import OutOfTime, poll
+from ..model.domains import with_label_lists
 from ..model.errors import ModelError, Source, raise_all
 from ..model.game import Agent, Code, Decision, Definition, Formula, Game, Table
 from ..model.graph import Labels
@@ -23,7 +24,7 @@ from ..model.mentions import Path, definitions, dependents, mentions, parts
 from ..model.parser import FUNCTIONS, parse
 from ..model.privacy import discreet
 from ..model.pruning import blamed, source_name, without
-from ..model.tokens import canonical, corrected, tokenize, written
+from ..model.tokens import canonical, corrected, is_name, tokenize, written
 from ..model.views import Model
 from . import habits, limits
 from .corrections import as_entry, in_line
@@ -57,7 +58,7 @@ def _faults(game: Game, unread: Collection[Path]) -> Iterator[ModelError]:
     started = time.process_time()
     if not game.agents:
         return
-    faulty = set(unread)
+    game, faulty = with_label_lists(game), set(unread)
     for path, error in _Proofreader(game, unread).faults():
         faulty.add(path)
         if error:
@@ -147,6 +148,9 @@ class _Proofreader:
     def faults(self) -> Iterator[tuple[Path, ModelError | None]]:
         """Each fault and its definition. An unknown name has an error only at its first use."""
         for path, definition in definitions(self._game) if self._resolver else ():
+            table = path[::2] in (("decisions", "over"), ("decisions", "options"))
+            if (table and is_name(getattr(definition, "text", ""))) or path[1].endswith(")"):
+                continue  # The check of the game's names says more about these.
             owner = replace(self._game.place(*path), name=source_name(path))
             given = ["payoff"] if path[::2] == ("agents", "utility") else []
             given += self._game.functions[path[1]].parameters if path[0] == "functions" else ()

@@ -8,7 +8,7 @@ from math import isclose
 
 from .errors import ModelError, Source, suggestion
 from .faults import listing, show
-from .game import Agent, Decision, Formula, Game, Key
+from .game import Agent, Decision, Formula, Game, Key, Table
 from .limits import MAX_AGENTS, MAX_DECISION_SIZE, MAX_DECISIONS, MAX_NUMBER
 from .tokens import RESERVED, canonical, is_name
 
@@ -93,6 +93,8 @@ def _check_names(game: Game) -> None:
 def _check_name(name: str, source: Source) -> None:
     if name in RESERVED:
         raise ModelError(f"'{name}' is a word of the formula language; choose another name", source)
+    if name.endswith(")") and is_name(name.partition("(")[0]):
+        raise ModelError(f"'{name}' has parameters, so it belongs under 'functions'", source)
     if not is_name(name):
         usable = "".join(c if is_name(f"_{c}") else "_" for c in name.strip())
         usable = usable if is_name(usable) else f"x{usable}"
@@ -128,7 +130,8 @@ def _check_reported(game: Game) -> None:
     for name in game.outcomes:
         if name not in game.variables:
             hint = suggestion(name, game.variables) or " Define it under 'variables' first."
-            hint = " Every decision is reported anyway." if name in owners else hint
+            hint = " It is reported anyway." if name in (*owners, "payoff") else hint
+            hint = f" Write a list: [{name}]." if "," in name else hint
             cause = f"'outcomes' lists '{name}', which is no variable.{hint}"
             raise ModelError(cause, game.place("outcomes", name))
     if repeated := _repeated(game.outcomes):
@@ -213,6 +216,9 @@ def _label_fault(decision: Decision) -> tuple[str, str] | None:
 
 
 def _table_fault(game: Game, decision: Decision) -> tuple[str, str] | None:
+    label = decision.over[0] if decision.over and len(decision.over) == 1 else None
+    if isinstance(label, str) and isinstance(own := game.variables.get(label), Table) and own.keys:
+        return "over", f"this is a list of one label. For the table's keys, write 'over: {label}'"
     for key in ("options", "over"):
         table = decision.formulas.get(key)
         if not isinstance(table, Formula) or not is_name(name := table.text):
@@ -238,7 +244,7 @@ def _vector_fault(decision: Decision) -> tuple[str, str] | None:
     if len(numbers) < len(decision.options or ()) or not all(isclose(g, gaps[0]) for g in gaps):
         return "size", (
             "the options of a vector must be evenly spaced numbers. "
-            "Use 'options: [0, 1, 2]' and index a list with them"
+            "Write 'options: [0, 1]' for no and yes, or [0, 1, 2] and index a list with them"
         )
     if budget is None:
         return None

@@ -32,6 +32,7 @@ def chosen(
     """One of the decision's options or a number in its range; for a vector, one for each entry.
 
     A vector may be given as a list, as a mapping by label, or as one value for every entry.
+    A list of its labels sets those to 1 and the rest to 0.
     """
     try:
         if decision.size is None:
@@ -51,6 +52,9 @@ def chosen(
 
 def _entries(decision: Decision, value: Choice, size: int) -> Sequence[Key]:
     name, labels = decision.name, decision.entries
+    taken = value if isinstance(value, tuple | list) else [value]
+    if labels and all(isinstance(one, str) and abbreviated(one) is None for one in taken):
+        value = {str(label): float(label in taken) for label in (*labels, *taken)}
     if isinstance(value, tuple | list):
         if len(value) != size:
             raise ModelError(f"'{name}' has {size} entries, not {len(value)}")

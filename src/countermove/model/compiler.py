@@ -18,13 +18,13 @@ from .deadline import poll
 from .distributions import distribution
 from .errors import ModelError, Source
 from .expansion import bound, check_length, extent, macros
-from .faults import absent
-from .fit import check_options, never_equal, never_found
+from .faults import absent, show
+from .fit import check_indexing, check_options, never_equal, never_found
 from .game import Code, Definition, Formula, Game, Key, Table
 from .graph import Array, Layer
 from .limits import MAX_NUMBER, MAX_OPERATIONS
 from .operations import locate
-from .parser import DISTRIBUTIONS, parse
+from .parser import DISTRIBUTIONS, REDUCTIONS, parse
 from .tables import aligned, check_level, each, indexed, selected, table
 from .terms import Expression, Term
 from .tokens import canonical
@@ -335,6 +335,11 @@ class Compiler:
             with builder.branch():
                 rows = [self._membership(term, row, value) for row in whole.rows]
             return selected(builder, whole.level, rows, whole.selector)
+        if isinstance(whole, Regular) and (own := whole.kind.decision) and own.over:
+            raise builder.error(
+                f"every label of '{own.name}' is in it, whether chosen or not. "
+                f"For an entry's value, write {own.name}[{show(own.over[0])}]"
+            )
         keys = whole.level if isinstance(whole, Uneven) else whole.keys[0] if whole.keys else None
         if keys is not None:
             codes = builder.constant([builder.labels.encode(key) for key in keys])
@@ -397,6 +402,7 @@ class Compiler:
                 raise builder.error(f"no entry can be picked from {UNREDUCED}")
             if not whole.keys:
                 raise builder.error("a single value is indexed, but only a table has entries")
+            check_indexing(builder, whole, key)
             self._check_key(term, whole.keys[0], whole.node.shape[0], key)
             return passes.indexed(whole, key) if passes else indexed(builder, whole, key)
         if whole.selector is not None:
@@ -461,9 +467,24 @@ class Compiler:
                 raise builder.error(
                     f"{name} takes no keyword such as {words[0]}=. A comparison is written =="
                 )
+            if name in REDUCTIONS and term.parts and term.parts[0].form == "comprehension":
+                self._warn_of_unchosen(term.parts[0], args[0])
             return functions.call(builder, name, args)
         size = functions.vector_size(builder, keywords.pop("size")) if "size" in keywords else None
         return distribution(builder, name, args, keywords, size, key, self._layer, limits)
+
+    def _warn_of_unchosen(self, comprehension: Term, rows: Value) -> None:
+        """`sum(cost[k] for k in buy)` reads as the cost of what is bought, but is that of all."""
+        builder, source, variable = self.builder, comprehension.parts[0], comprehension.value[0]
+        whole = self._named(source.value) if source.form == "name" else None
+        if not (isinstance(whole, Regular) and isinstance(rows, Regular) and whole.kind.decision):
+            return
+        if whole.keys[0] and not builder.influences(rows.node) & builder.influences(whole.node):
+            builder.warnings.append(
+                f"In '{builder.source.name}', 'for {variable} in {source.value}' runs over every "
+                f"label, whether chosen or not. To count only those chosen, multiply by "
+                f"{source.value}[{variable}]."
+            )
 
     def _expanded(self, name: str, arguments: Mapping[str, Value], key: str) -> Value:
         """A function's body, compiled for one call. A fault in it bears the caller's name."""

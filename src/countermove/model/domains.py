@@ -6,7 +6,9 @@ The keys of a table, for `over` or `options`, are such constants whatever its va
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -16,31 +18,93 @@ from .choices import chosen
 from .comprehensions import listed_keys
 from .errors import ModelError, Source
 from .faults import show
-from .game import Decision, Definition, Formula, Game, Key, Table
+from .game import Choice, Decision, Definition, Formula, Game, Key, Table
 from .graph import Array, Labels
 from .layers import HERS, Resolver
+from .mentions import mentions
 from .tables import difference, reordered, same_labels
+from .tokens import canonical
 from .values import Regular, Uneven, describe, numeric
+
+_WORDS = re.compile(r"[^\W\d][\w .&/'-]*")
+_FAR_ABOVE = 2
+"""A budget this many times the most that can be chosen is no mere slack."""
 
 
 def with_domains(game: Game) -> Game:
     """The game with every decision `settled`, and its baseline checked against them."""
     if not all(decision.settled for decision in game.decisions):
+        game = with_label_lists(game)
         with np.errstate(all="ignore"):
             resolver = Resolver(game, Builder(Labels()))
             decisions = tuple(_Domain(resolver, own).decision() for own in game.decisions)
         for decision in decisions:
             check_decision(game, decision)
-        game = replace(game, decisions=decisions)
+        warnings = (*game.warnings, *filter(None, map(_idle_budget, decisions)))
+        game = replace(game, decisions=decisions, warnings=warnings)
     baseline = {}
     for name, choice in game.baseline.items():
+        decision = game.decision(name)
+        if isinstance(choice, str) and choice not in (*(decision.options or ()), *decision.entries):
+            choice = _figures(game.variables.get(choice)) or choice
         try:
-            baseline[name] = chosen(game.decision(name), choice)
+            baseline[name] = chosen(decision, choice)
         except ModelError as error:
             raise ModelError(
                 f"in 'baseline': {error.cause}", game.place("baseline", name)
             ) from None
     return replace(game, baseline=baseline) if baseline else game
+
+
+def with_label_lists(game: Game) -> Game:
+    """The game with labels for the bare words of a list that `over` or `options` names.
+
+    `sites: [north, south]` then means what it would if it were written in the decision itself.
+    """
+    declared = {*map(canonical, game.variables), *(canonical(d.name) for d in game.decisions), "pi"}
+
+    def is_word(entry: Definition) -> bool:
+        if not isinstance(entry, Formula) or not _WORDS.fullmatch(entry.text):
+            return False
+        return declared.isdisjoint(mentions(entry))
+
+    variables = dict(game.variables)
+    for decision, key in product(game.decisions, ("over", "options")):
+        named = decision.formulas.get(key)
+        table = variables.get(named.text) if isinstance(named, Formula) else None
+        if not (isinstance(named, Formula) and isinstance(table, Table) and table.keys is None):
+            continue
+        if all(isinstance(entry, float) or is_word(entry) for entry in table.entries):
+            labels = tuple(
+                replace(one, text=f'"{one.text}"') if isinstance(one, Formula) else one
+                for one in table.entries
+            )
+            variables[named.text] = replace(table, entries=labels)
+    return replace(game, variables=variables)
+
+
+def _figures(definition: Definition | None) -> Choice | None:
+    """A table of plain numbers as a choice, so that a baseline can come from a spreadsheet."""
+    if not isinstance(definition, Table):
+        return None
+    numbers = tuple(entry for entry in definition.entries if isinstance(entry, float))
+    if len(numbers) < len(definition.entries):
+        return None
+    return numbers if definition.keys is None else dict(zip(definition.keys, numbers, strict=True))
+
+
+def _idle_budget(decision: Decision) -> str | None:
+    """A warning if a portfolio's budget seems to be meant as money."""
+    if decision.over is None or decision.budget is None:
+        return None
+    most = len(decision.over) * max(map(float, decision.range or decision.options or ()))
+    if decision.budget <= max(0, _FAR_ABOVE * most):
+        return None
+    return (
+        f"The budget of '{decision.name}' limits nothing: it is for the sum of the entries, which "
+        f"is at most {show(most)}. To limit their cost, write "
+        f"allowed: sum(cost * {decision.name}) <= {show(decision.budget)}."
+    )
 
 
 class _Domain:
@@ -131,7 +195,8 @@ class _Domain:
     def _number(self, key: str) -> float:
         value = self._fixed(key, self._value(key, self._written.formulas[key]))
         if value.ndim:
-            raise self._error(key, f"the {key} must be one number, not a table")
+            hint = ". For an entry for each of its keys, write 'over'" if key == "size" else ""
+            raise self._error(key, f"the {key} must be one number, not a table{hint}")
         return float(value)
 
     def _value(self, key: str, definition: Definition) -> Regular:

@@ -12,7 +12,7 @@ from .errors import suggestion
 from .faults import absent, listing, show
 from .game import Decision, Key
 from .operations import INDEX_TOLERANCE, locate
-from .values import Kind, Level
+from .values import Kind, Level, Regular
 
 _MOST_STEPS_CHECKED = 10_000
 
@@ -40,6 +40,22 @@ def never_found(key: Kind, level: Level, length: int) -> str | None:
     if key.labels:
         return absent(key.labels[0], level, length)
     return f"a mapping over ({listing(level)}) is indexed by a number, not by a label"
+
+
+def check_indexing(builder: Builder, whole: Regular, key: Regular) -> None:
+    """Refuses two slips with a spreadsheet's table, for which there is something else to write."""
+    outer, decision = whole.keys[0], key.kind.decision
+    if outer and decision and decision.over and all(isinstance(label, str) for label in outer):
+        raise builder.error(
+            f"'{decision.name}' holds numbers, so it names no entry of this table. "
+            f"Multiply them, as in sum(table * {decision.name})"
+        )
+    label = key.kind.labels[0] if len(key.kind.labels) == 1 and not key.kind.number else None
+    inner = whole.keys[1] or () if len(whole.keys) == 2 and not builder.conditional else ()
+    if label in inner and label not in (outer or ()):
+        raise builder.error(
+            f"'{label}' is a column of this table, not a row. Write transpose(table)['{label}']"
+        )
 
 
 def check_options(builder: Builder, decision: Decision, level: Level, length: int) -> None:

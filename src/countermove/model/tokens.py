@@ -36,9 +36,9 @@ _HABITS = {
 _POWERS = {"\u00b2": "2", "\u00b3": "3"}
 _SYNONYMS = {"ln": "log", "average": "mean", "product": "prod", "ceiling": "ceil"}
 _AMOUNTS = {
-    **dict.fromkeys(("K", "thousand"), "k"),
-    **dict.fromkeys(("MM", "mn", "million"), "M"),
-    **dict.fromkeys(("bn", "billion"), "e9"),
+    **dict.fromkeys(("k", "K", "thousand"), "k"),
+    **dict.fromkeys(("M", "MM", "mn", "million"), "M"),
+    **dict.fromkeys(("B", "bn", "billion"), "e9"),
     "percent": "%",
 }
 _SINGLE, _DOUBLE = "\u2018\u2019", "\u201c\u201d\u201e"
