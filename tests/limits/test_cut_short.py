@@ -1,7 +1,7 @@
 """Each kind of run, stopped at each poll of its clock.
 
-Long runs are stopped at a spread of their polls. Set COUNTERMOVE_EVERY_POLL=1 to stop at all, in
-each of the three ways, and to draw a page for each shape of result.
+All but the quickest are stopped at a spread of their polls. Set COUNTERMOVE_EVERY_POLL=1 to stop
+at all, in each of the three ways, and to draw a page for each shape of result.
 """
 
 import os
@@ -18,7 +18,7 @@ from countermove.formats import results
 from countermove.report import page, records, text
 
 EVERY = bool(os.environ.get("COUNTERMOVE_EVERY_POLL"))
-STOPS = 12
+STOPS, ALWAYS_EVERY = 5, ("finite", "sampled options")
 
 
 def guarded(noise="0", doubt=None, **options):
@@ -73,14 +73,16 @@ RUNS = {
 }
 
 
-def stops(command):
+def stops(command, every):
     """Pairs of a poll and a way to stop there."""
     with stopped_at(None) as state:
         command(seed=1, workers=1, time_limit=LIMIT)
     ways = ("limit", "interrupt", "overtime")
     if EVERY:
         return [(poll, how) for poll in range(1, state.polls + 1) for how in ways]
-    polls = np.unique(np.linspace(1, state.polls, STOPS).astype(int)).tolist()
+    polls = np.unique(
+        np.linspace(1, state.polls, state.polls if every else STOPS).astype(int)
+    ).tolist()
     return [(poll, ways[turn % 4 % 3]) for turn, poll in enumerate(polls)]
 
 
@@ -88,7 +90,7 @@ def stops(command):
 def test_a_run_cut_short_is_consistent_and_saves_reloads_and_renders(kind, tmp_path):
     command, worth = RUNS[kind][0](), RUNS[kind][1]
     shapes, path = {}, tmp_path / "result.json"
-    for poll, how in stops(command):
+    for poll, how in stops(command, kind in ALWAYS_EVERY):
         data = cut_short(command, poll, how)
         assert data or how != "limit"
         if data is None:

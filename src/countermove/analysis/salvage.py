@@ -9,12 +9,14 @@ import numpy as np
 
 from ..model.deadline import OutOfTime, heeding, time_left
 from ..nested.setup import EVERY_OPTION
+from ..optimise.leads import lead_of
 from ..optimise.optimiser import Effort
 from ..optimise.starts import dispersed
 from ..simulate.clock import Clock
 from ..simulate.runner import Runner
 from ..verify.replicates import replicate, split
 from ..verify.run import Run
+from ..verify.selection import UNSAMPLED_ERRORS
 from ..verify.standing import Batch, Entry
 
 TINY = Effort(0, 8, 16, 16, 32, 8)
@@ -37,14 +39,29 @@ def salvaging(run: Run) -> Iterator[None]:
             standing.alternatives = [Entry(batch, int(place)) for place in np.sort(best)]
         standing.reconcile(run.worth)
     run.runner = Runner(Clock(min(_GRACE, time_left())), None, None)
+    run.direct.runner = run.runner
     with suppress(OutOfTime), heeding(run.runner.clock):
         if standing.incumbent is None:
             points = dispersed(run.space, _CHOICES, run.stream.at("salvage").generator())
             _rough(run, points, _FOR_VALUES)
+        _follow_lead(run)
         if standing.incumbent is not None and not standing.incumbent.batch.described:
             standing.sketch = Entry(_rough(run, standing.incumbent.point[None], _FOR_FORECAST), 0)
     with suppress(OutOfTime), heeding(run.runner.clock):
         yield
+
+
+def _follow_lead(run: Run) -> None:
+    """Take the best point of a search that was under way, if it is clearly the better."""
+    standing, point = run.standing, lead_of(run.direct.plan.root).point
+    if point is None or standing.incumbent is None or standing.interval is not None:
+        return
+    count = _FOR_FORECAST if run.sizing.sampled else 1
+    batch = _rough(run.direct, np.stack([standing.incumbent.point, point]), count)
+    lead = Entry(batch, 1)
+    if np.isfinite(lead.value) and not batch.plausible(UNSAMPLED_ERRORS)[0]:
+        standing.promote(lead, run.worth)
+        standing.reconcile(run.worth)
 
 
 def _rough(run: Run, points: np.ndarray, replicates: int) -> Batch:

@@ -134,6 +134,8 @@ def _climbed(tape: Tape, points: Array, gains: Array, level: int, warm: bool) ->
 
     def function(points: Array, climbs: Array) -> tuple[Array, Array]:
         values, gradients = tape(points, climbs)
+        if problem.lead:
+            problem.lead.note(points, values)
         first[climbs] = np.where(np.isfinite(first[climbs]), first[climbs], values)
         return values, gradients
 

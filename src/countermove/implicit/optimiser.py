@@ -85,7 +85,8 @@ class NestedGradient(Optimiser):
         if opens(problem) and REPLICATE.data not in problem.situations:
             program = with_means(problem.program)
             noise = draw_noise(program, rng, problem.noise.shape[1], problem.draws)
-            problem = problem.with_program(program, noise)
+            lead, problem = problem.lead, problem.with_program(program, noise)
+            problem.lead = lead
         with np.errstate(all="ignore"):
             return _Search(self, problem, effort, rng).run(problem, starts)
 

@@ -14,6 +14,7 @@ from ..model.graph import Array
 from ..nested.induction import Solver
 from ..nested.plan import Plan
 from ..optimise import switches
+from ..optimise.leads import lead_of
 from ..optimise.line_search import lines_of
 from ..optimise.multistart import Multistart
 from ..optimise.optimiser import Effort
@@ -61,6 +62,7 @@ def search(
     """
     solver = Solver(plan, effort, stream, clock)
     problem, optimiser = solver.opening(), plan.optimisers[plan.diagram.root]
+    problem.lead = lead_of(plan.root)
     found = optimiser.maximise(
         problem, None if starts is None else starts[:, None], effort, solver.rng
     )

@@ -17,6 +17,7 @@ from ..simulate.clock import Clock
 from ..simulate.evaluate import REPLICATE, Situations, Sums, evaluate, situation_shape
 from ..simulate.noise import Noise
 from ..sqp.relaxation import Relaxation, all_margins, margins_alone, projectable
+from .leads import Lead
 
 SUSPECT = 1e-11
 """Values nearer than this, relatively, may be tied. Only then is their rounding error bounded."""
@@ -117,6 +118,9 @@ class Problem:
     It is an `Objective` whose `program` is in view, so that an optimiser can use its structure.
     """
 
+    lead: Lead | None = None
+    """Told of the points that are valued, if this is a search of her opening."""
+
     def __init__(
         self,
         program: Program,
@@ -182,7 +186,10 @@ class Problem:
         return Sums(*map(self.by_row, (sums.utility, sums.weight, sums.allowed)))
 
     def __call__(self, points: Array, rows: Array | None = None) -> Array:
-        return (self if rows is None else self.subset(rows)).sums(points).values()
+        values = (self if rows is None else self.subset(rows)).sums(points).values()
+        if self.lead:
+            self.lead.note(points, values)
+        return values
 
     def relaxed(self, relaxation: Relaxation, points: Array, rows: Array | None = None) -> Array:
         """Some functions (C, n, k) of points (C, n or 1, dimension), allowed or not."""

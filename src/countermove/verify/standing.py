@@ -173,8 +173,13 @@ class Standing:
                 best = entry
         if self.runner_up is not None and self.runner_up.value > best.value:
             best = self.runner_up
-        if best is named:
-            return
+        if best is not named:
+            self.promote(best, worth)
+
+    def promote(self, best: Entry, worth: Callable[[Array], Array]) -> None:
+        """Put a better choice in the incumbent's place."""
+        named = self.incumbent
+        assert named is not None
         if self.runner_up is not None:
             rivals = [named, self.runner_up]
             rivals = [own for own in rivals if not np.array_equal(own.point, best.point)]
