@@ -34,6 +34,35 @@ def test_the_best_deductible(method):
     assert_value(result, -8 - 4 * math.exp(-2) - 1.2)
 
 
+def test_a_deductible_along_a_range_keeps_the_spread_of_the_whole_sum():
+    payoff = "-sum(min(x, d)) - 75 * exp(-d) - 2.5 * d"
+    result = solved(
+        model({"d": she(range=[0, 5])}, payoff, x="exponential(mean=1, size=poisson(50))")
+    )
+    assert result.decision["d"] == pytest.approx(math.log(10), abs=0.005)
+    assert_value(result, -52.5 - 2.5 * math.log(10), slack=1e-4)
+    # The count times one entry has the same mean, and five times the spread.
+    spread = math.sqrt(50 * 2 * (0.9 - 0.1 * math.log(10)))
+    marks = {row["probability"]: row["value"] for row in result.payoff["quantiles"]}
+    assert marks[0.75] - marks[0.25] == pytest.approx(1.349 * spread, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("gain", "mean"),
+    [
+        ("sum(x) + sum(x ** 2) * normal(1, 1)", 9),
+        ("sum(x) * sum(2 * x) / 2", 15),
+        ("sum(x) * (max(x) > 1)", 3 * (1 - math.exp(-3 / math.e) * (1 - 2 / math.e))),
+        ("sum(exponential(mean=1 / n, size=n))", 1 - math.exp(-3)),
+    ],
+)
+def test_walds_identity_is_used_only_where_it_holds(gain, mean):
+    game = model(
+        {"d": she(range=[0, 1])}, f"{gain} - d", n="poisson(3)", x="exponential(mean=1, size=n)"
+    )
+    assert_value(solved(game, tolerance=1), mean)
+
+
 def test_an_adversary_chooses_the_count_and_doubts_the_rate():
     game = model(
         {"guard": she(0, 1), "raids": he(0, 50, sees=["guard"])},

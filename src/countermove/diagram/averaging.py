@@ -28,7 +28,7 @@ def averaged(payoff: Node, utility: Node, others: Sequence[Node]) -> tuple[Node,
         chance = [node for node in order if node.op in ("draw", "exp") and node not in kept]
         for node in reversed(chance[-_MOST_DRAWS:]):
             mean = _mean(node) if node.op == "draw" else _lognormal_mean(node, uses, kept)
-            if mean is not None and _affine(order, node):
+            if mean is not None and is_affine(order, [node]):
                 payoff, utility = substitute([payoff, utility], {node: _filled(mean, node)})
                 break
         else:
@@ -36,9 +36,9 @@ def averaged(payoff: Node, utility: Node, others: Sequence[Node]) -> tuple[Node,
     return payoff, utility
 
 
-def _affine(order: Sequence[Node], chance: Node) -> bool:
-    """Whether the last node is affine in all the entries of one before it."""
-    reached = {chance}
+def is_affine(order: Sequence[Node], chance: Sequence[Node]) -> bool:
+    """Whether the last node is affine in all the entries of some before it."""
+    reached = set(chance)
     for node in order:
         places = [place for place, arg in enumerate(node.args) if arg in reached]
         if places:

@@ -27,6 +27,7 @@ from .rewrite import Rewrite, anywhere, trembling
 from .space import Space
 from .thresholds import as_events, reflected
 from .tolerance import EXACT_SHARE, SEARCHED_SHARE, tolerant
+from .wald import by_wald
 
 _MOST_SOFTENED = 512
 """The most joint choices of his that are sure to be enumerated."""
@@ -576,8 +577,6 @@ class Diagram:
             changed = as_events(reflected(without_idle_checks(roots + weights)))
             changed = with_single_events(changed)
             roots, weights = changed[: len(roots)], changed[len(roots) :]
-        if self.summing.means and observe and not watch and report is None:
-            roots[:2] = averaged(roots[0], roots[1], roots[2:] + weights)
         cut = 2 + len(later)
         written = Program(
             self._space_of(move),
@@ -590,6 +589,8 @@ class Diagram:
             summing=self.summing,
             bounds=self.bounds,
         )
+        if self.summing.means and observe and report is None:
+            written = _with_means(written, roots[2:] + weights, opening=watch)
         return self.finished(written, self.several and (breaking is not None or not observe))
 
     def finished(self, written: Program, seldom: bool = False) -> Program:
@@ -610,6 +611,19 @@ class Diagram:
         node = rewrite.view.names[name]
         causes = basis(name) if node.op == "decision" else node.args
         return set().union(*(rewrite.hidden(cause, basis) for cause in causes))
+
+
+def _with_means(program: Program, others: Sequence[Node], *, opening: bool) -> Program:
+    """The program with less to draw. Her opening keeps the distribution of its payoff, and only a
+    search of a range is worth a second program for that."""
+    if opening and program.space.finite:
+        return program
+    payoff, utility = by_wald(program.payoff, program.utility, others)
+    if not opening:
+        payoff, utility = averaged(payoff, utility, others)
+    if utility is program.utility:
+        return program
+    return replace(program, payoff=payoff, utility=utility, unaveraged=program if opening else None)
 
 
 def _unknowns(root: Node) -> set[str]:

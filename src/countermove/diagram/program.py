@@ -116,6 +116,8 @@ class Program:
     importance: Importance | None = None
     """Where to sample more often, if a rare event or a heavy tail matters."""
     elimination: Elimination | None = None
+    unaveraged: Program | None = None
+    """Her opening as written, if Wald's identity has left only the mean of its payoff."""
 
     @cached_property
     def roots(self) -> list[Node]:
@@ -226,6 +228,8 @@ class Program:
     @cached_property
     def played(self) -> Program:
         """A program whose payoff is that of one play, and not a mean."""
+        if self.unaveraged:
+            return replace(self.unaveraged, importance=self.importance)
         return self.elimination.planner.payoffs(self) if self.elimination else self
 
     @cached_property

@@ -86,7 +86,8 @@ def checked_count(builder: Builder, size: Node) -> Node:
         whole = op("maximum", op("floor", op("add", size, 0.5)), 0)
         ok = builder.between(op("sub", size, whole), -1e-9, 1e-9)
         checked = builder.require(size, ok, "size must be a whole number from 0, but is {value}")
-        count = builder.tried[key] = op("floor", op("add", checked, 0.5))
+        drawn = size.op == "draw" and size.data.family in COUNTS
+        count = builder.tried[key] = size if drawn else op("floor", op("add", checked, 0.5))
         builder.tried["layout", count] = _layout(builder, size)
     found: Node = builder.tried[key]
     return found

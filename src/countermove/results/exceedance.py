@@ -52,7 +52,7 @@ def exceedance(run: Run) -> list[dict[str, Any]]:
         effort = replace(effort, inner=policy_effort(run).inner)
     work = run.work(effort, len(points))
     count = int(np.clip(_MOST_WORK / max(work, 1), 2, 8))
-    if not (run.plan.root.elimination and run.plan.root.played.sampled):
+    if run.plan.root.played is run.plan.root or not run.plan.root.played.sampled:
         count = min(count, run.sizing.replicates(0))
     records = run.direct.jobs(inspect, [(effort, points)] * count, work, "drawing outcomes")
     samples = np.stack([record["quantiles"] for record in records], 1)

@@ -77,7 +77,7 @@ def inspect(plan: Plan, stream: Stream, clock: Clock, effort: Effort, points: Ar
     # Only the spread of outcomes matters here, so later moves are solved in the quickest way.
     solver, root = Solver(plan.direct, effort, stream, clock), plan.root
     record = _inspected(root.played, solver, points)
-    if root.elimination:
+    if root.played is not root:
         tails = _inspected(root, solver, points) if root.sampled else {}
         record["lone"] = tails.get("lone", np.zeros(0, int))
     return record
