@@ -131,9 +131,17 @@ def test_an_error_in_using_it_quotes_nothing(run, model, verb, payoff):
     assert status == 2 and re.search(r"m\.yaml:\d+: ", err) and not CONTENTS.search(err)
 
 
-def test_it_cannot_be_listed_as_an_outcome(run, model):
-    status, _, err = run("solve", model(x="pay + 0", more="outcomes: [x]\n"))
-    assert status == 2 and "m.yaml:10: the outcome 'x' is a constant from a table outside" in err
+@pytest.mark.parametrize("x", ["pay", "max(pay)", "pay * bernoulli(0.5)"])
+def test_it_cannot_be_listed_as_an_outcome(run, model, x):
+    status, _, err = run("solve", model(x=x, more="outcomes: [x]\n"))
+    assert status == 2 and re.search("m.yaml:10: the outcome 'x' .* outside the model's", err)
+
+
+def test_a_total_can_be_an_outcome_and_a_tornado_skips_the_table(run, model):
+    path = model(x="d * sum(pay)", payoff="x", more="outcomes: [x]\n")
+    assert json.loads(run("solve", path, "--json")[1])["outcomes"]["x"]["mean"] == 214813
+    out = run("tornado", path, "--json")[1]
+    assert json.loads(out)["skipped"][0]["name"] == "pay" and not CONTENTS.search(out)
 
 
 def test_its_entries_are_not_named_by_the_ranking_of_assumptions_or_by_set(run, model):

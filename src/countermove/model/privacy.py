@@ -106,12 +106,16 @@ def withheld(game: Game) -> set[str]:
 
 
 def check_outcomes(game: Game, view: View) -> None:
-    """Refuses an outcome that could only repeat what an outside table holds."""
+    """Refuses an outcome that would list what an outside table holds: a table, or a constant."""
     for name in sorted(withheld(game).intersection(game.outcomes)):
-        if not any(node.op in ("decision", "draw", "call") for node in ordered([view.names[name]])):
+        root = view.names[name]
+        if root.shape or not any(
+            node.op in ("decision", "draw", "call") for node in ordered([root])
+        ):
             raise ModelError(
-                f"the outcome '{name}' is a constant from a table outside the model's folder, "
-                "which is not copied into results. Move the file there, or drop the outcome",
+                f"the outcome '{name}' is a {'table' if root.shape else 'constant'} computed from "
+                "a file outside the model's folder, whose entries are not copied into results. "
+                "Move the file into that folder, or report a total that depends on the choice",
                 game.place("outcomes"),
             )
 

@@ -18,7 +18,6 @@ from ..elimination.tables import TooWide, Unsuitable
 from ..model.errors import Misjudged, ModelError
 from ..model.game import entry_name
 from ..model.graph import Array, Node, constant, ordered
-from ..model.privacy import withheld
 from ..nested.sizing import REPLICATES
 from ..optimise.optimiser import Effort
 from ..rare.findings import Surveyed
@@ -78,7 +77,6 @@ def _quantities(run: Run) -> Iterator[tuple[str, Node]]:
     """Each outcome, or each entry of one that is a table, with its name."""
     diagram = run.plan.diagram
     view, game = diagram.views[0], diagram.game
-    private = withheld(game) if game.reads_outside else set()
     for name in game.outcomes:
         node = view.names[name]
         if math.prod(node.shape) > _MOST_ENTRIES:
@@ -86,7 +84,7 @@ def _quantities(run: Run) -> Iterator[tuple[str, Node]]:
                 f"The outcome '{name}' has {math.prod(node.shape):,} entries, and only the first "
                 f"{_MOST_ENTRIES} are shown. Report its sum, or single entries, as variables."
             )
-        levels = view.keys.get(name) if name not in private else None
+        levels = view.keys.get(name)
         for _, place in zip(range(_MOST_ENTRIES), np.ndindex(node.shape), strict=False):
             entry, label = node, name
             for position, keys in zip(place, levels or [None] * len(place), strict=True):

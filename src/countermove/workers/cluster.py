@@ -62,6 +62,11 @@ def _why_unreached(address: str, error: Exception) -> str:
                 f"its TLS certificate is not trusted ({link.verify_message}). In {settings}, "
                 "'ca-file' must be the authority that signed the scheduler's certificate."
             )
+        if secure and isinstance(link, ssl.SSLEOFError | ConnectionResetError | BrokenPipeError):
+            return (
+                "it closed the connection, so it may not use TLS, or may have refused this "
+                f"client's TLS certificate. Check 'client.cert' in {settings}."
+            )
         if isinstance(link, ssl.SSLError):
             reason = str(link.reason or link).lower().replace("_", " ")
             if "alert" in reason:
@@ -70,7 +75,7 @@ def _why_unreached(address: str, error: Exception) -> str:
                     "'client.cert' must be signed by the scheduler's authority."
                 )
             return f"TLS failed ({reason}). Check the files in {settings}, and that it uses TLS."
-        if isinstance(link, ConnectionResetError) and not secure:
+        if isinstance(link, ConnectionResetError):
             return "it closed the connection. If it uses TLS, its address starts with tls://."
         link = getattr(link, "real_error", None) or link.__cause__ or link.__context__
     if secure and isinstance(error, FileNotFoundError | PermissionError | TypeError):
