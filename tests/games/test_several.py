@@ -10,6 +10,7 @@ from oracles.several import Circular, RandomGame
 from scipy.optimize import linprog, minimize
 
 import countermove as cm
+from countermove.model.views import Model
 from countermove.optimise.enumeration import Enumeration
 
 RIVALS = (Path(__file__).parent / "models" / "two-rivals.yaml").read_text()
@@ -340,3 +341,35 @@ def test_a_loss_that_needs_two_rare_adversaries_is_found():
         zeal=0,
     )
     assert solved(document).decision == {"d": 1}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_interleaved_moves_full_of_ties_match_backward_induction(seed):
+    rng, sign = np.random.default_rng(seed), (1, -1)[seed % 2]
+    owners = [0, *rng.permutation([1, 2, *rng.integers(0, 3, 2)]).tolist()]
+    names, shape = [f"x{k}" for k in range(5)], (2,) * 5
+    tables = [rng.permutation(32).reshape(shape), *rng.integers(0, 2, (2, *shape))]
+
+    def play(*made):
+        if len(made) == 5:
+            return made
+        agent = owners[len(made)]
+        stakes = tables[agent] + bool(agent) * sign * tables[0] / 100
+        return max((play(*made, 0), play(*made, 1)), key=stakes.__getitem__)
+
+    document = game(
+        {name: (f"p{owners[k]}", [0, 1], *names[:k]) for k, name in enumerate(names)},
+        {f"p{k}": f"tables[{k}][{']['.join(names)}]" for k in range(3)},
+        tables=np.array(tables).tolist(),
+    )
+    result = solved(document, ties="strong" if sign > 0 else "weak")
+    assert result.expected_utility == tables[0][play()]
+
+
+def test_her_doubts_lie_below_the_layers_of_every_adversary():
+    document = doubted(believes={"prize": "prize + 1"}, uncertain={"prize": "2 * prize"})
+    document["agents"]["she"] = {"payoff": "-a - b", "perturb": {"prize": "prize + 10"}}
+    document["agents"]["one"]["uncertain"] = {"prize": "3 * prize"}
+    model = Model(load(document))
+    views = [model.view(agent, perturb=True, uncertain=True) for agent in range(3)]
+    assert [view.names["prize"].data for view in views] == [10.5, 31.5, 23]
