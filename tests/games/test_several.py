@@ -216,11 +216,14 @@ def doubted(**layers):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_no_adversary_learns_the_draws_of_another(method):
-    """The first knows only that the second enters with chance 1 - d, so he enters half the time."""
-    result = solved(doubted(), method=method, tolerance=0.05)
+    """The first knows only that the second enters with chance 0.4, so he enters with chance 0.3.
+    Knowing the second's prize, he would enter with chance 0.42."""
+    document = doubted()
+    document["agents"]["one"]["payoff"] += " - a * b"
+    result = solved(document, method=method, tolerance=0.05)
     assert result.decision == {"d": 0.6}
-    assert_value(result, -0.5 - 1.2 - 1.2)
-    assert result.response["a"]["mean"] == pytest.approx(0.5, abs=0.03)
+    assert_value(result, -0.3 - 1.2 - 1.2)
+    assert result.response["a"]["mean"] == pytest.approx(0.3, abs=0.03)
 
 
 def test_the_value_of_information_leaves_the_adversaries_as_they_were():
