@@ -376,3 +376,23 @@ def test_her_doubts_lie_below_the_layers_of_every_adversary():
     model = Model(load(document))
     views = [model.view(agent, perturb=True, uncertain=True) for agent in range(3)]
     assert [view.names["prize"].data for view in views] == [10.5, 31.5, 23]
+
+
+def test_python_functions_serve_several_adversaries():
+    built = cm.game(
+        decisions={
+            "d": {"agent": "she", "options": [0, 1, 2]},
+            "a": {"agent": "one", "options": [0, 1], "sees": ["d"]},
+            "b": {"agent": "two", "options": [0, 1], "sees": ["d", "a"]},
+        },
+        variables={"prize": 1.5},
+        agents={
+            "she": {"payoff": lambda d, a, b: -d - 2 * a - 3 * b},
+            "one": {"payoff": lambda d, a, b, prize: a * (prize - d - b)},
+            "two": {
+                "payoff": lambda d, a, b, prize: b * (prize * a - d),
+                "believes": {"prize": 2.5},
+            },
+        },
+    )
+    assert worths(cm.solve(built, seed=1, workers=1)) == [-5, -1, -2]
