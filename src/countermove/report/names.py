@@ -116,7 +116,8 @@ class Names:
                 return self._summary(name, value)
             shown = self.column(name, value[:SHOWN_ENTRIES])
             more = [f"and {len(value) - len(shown):,} more"] if len(value) > len(shown) else []
-            return f"({', '.join(shown + more)})"
+            comma = "; " if any("," in one for one in shown) else ", "
+            return f"({comma.join(shown + more)})"
         return self.column(name, [value])[0]
 
     def column(self, name: str, values: Sequence[Any]) -> list[str]:
@@ -175,7 +176,11 @@ class Names:
         shown = mix = [one for one in mix if one["probability"]]
         if len(mix) > SHOWN_ENTRIES:
             shown = sorted(mix, key=lambda one: -one["probability"])[:SHOWN_ENTRIES]
-        parts = [f"{show(one['value'])} {percent(one['probability'])}" for one in shown]
+        labels = [show(one["value"]) for one in shown]
+        space = " at " if any(label[-1:].isdigit() for label in labels) else " "
+        parts = [
+            k + space + percent(one["probability"]) for k, one in zip(labels, shown, strict=True)
+        ]
         return ", ".join(parts + [f"and {len(mix) - len(shown):,} more"] * (shown is not mix))
 
     def _summary(self, name: str, vector: Sequence[float]) -> str:

@@ -61,7 +61,7 @@ def headline(read: Reading) -> str:
 def left_out(read: Reading) -> str:
     """What the recommended portfolio does without."""
     things = actions.left_out(read, read.decision)
-    return f"Leave out {listed(things, SHOWN_ENTRIES)}." if things else ""
+    return f"{listed(things, SHOWN_ENTRIES)}." if things else ""
 
 
 def _better(read: Reading, saving: float) -> str:

@@ -43,7 +43,7 @@ def summary(read: Reading) -> Summary:
         headline, table = sentences.headline(read), tables.comparison(read)
         lead = [*sentences.worth(read), sentences.certainty(read), sentences.reason(read)]
         facts = {
-            "What to leave": [sentences.left_out(read)],
+            "Not chosen": [sentences.left_out(read)],
             "What to do later": [later(policy) for policy in tables.policies(read)],
             "The likely response": forecasts.sentences(read),
             "A close call": [sentences.tie(read)],

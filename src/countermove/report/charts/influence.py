@@ -18,7 +18,9 @@ from .layout import lay_out
 
 _FONT, _LINE, _CHARACTER = 10.5, 12.0, 6.2
 """The font's size, a line's height and a character's mean width."""
-_BETWEEN_ROWS, _KEY_ROW = 30.0, 17.0
+_KEY_ROW = 17.0
+_BETWEEN_ROWS, _SLOPE = 30.0, 0.08
+"""The least space between rows; a wide diagram has this share of its width, to part its arcs."""
 _HERS, _THEIRS = "#d3e8f7", ("#f3bf5c", "#9fdcc6", "#e9bfd6", "#d9d2f0", "#f5ee9e", "#f2b79b")
 
 
@@ -67,14 +69,15 @@ class Picture:
         if any(node["agent"] is None for node in self.nodes):
             self.key.append(("shared", "white"))
         self.width = max(self.layout.width, 250)
+        self.gap = max(_BETWEEN_ROWS, _SLOPE * self.width)
         rows = max(self.layout.row) + 1
         self.key_in_line = sum(_CHARACTER * width(label) + 34 for label, _ in self.key) < self.width
-        self.key_top = rows * (self.band + _BETWEEN_ROWS) - _BETWEEN_ROWS + 16
+        self.key_top = rows * (self.band + self.gap) - self.gap + 16
         self.height = self.key_top + _KEY_ROW * (1 if self.key_in_line else len(self.key))
 
     def _centre(self, place: int) -> tuple[float, float]:
         x = self.layout.x[place] + (self.width - self.layout.width) / 2
-        return x, 3 + self.band / 2 + self.layout.row[place] * (self.band + _BETWEEN_ROWS)
+        return x, 3 + self.band / 2 + self.layout.row[place] * (self.band + self.gap)
 
     def draw(self, ax: Axes) -> None:
         """Draw it to fill the axes, with its text scaled to match."""
