@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import groupby
 
 from ..model.game import Formula, Game
 from ..model.parser import parse
@@ -17,6 +18,19 @@ from ..model.terms import Term
 _KEEP_THEIR_UNIT = frozenset({"sum", "mean", "min", "max", "abs", "clip", "cumsum", "truncate"})
 _DEEPEST = 20
 """Variables followed in deciding that a factor has no unit; a longer chain is given up."""
+
+
+def _grouped(term: Term) -> Term:
+    """A term in which no chain of arithmetic mixes sums with products, as `a * b + c` does."""
+    parts = tuple(map(_grouped, term.parts))
+    if term.form != "arithmetic":
+        return Term(term.form, term.value, parts)
+    whole, done = parts[0], 1
+    for _, run in groupby(term.value, key=lambda step: step in ("add", "sub") or step):
+        steps = tuple(run)
+        whole = Term("arithmetic", steps, (whole, *parts[done : done + len(steps)]))
+        done += len(steps)
+    return whole
 
 
 def amounts(game: Game) -> list[str]:
@@ -28,12 +42,13 @@ def amounts(game: Game) -> list[str]:
     def tree(definition: object) -> Term | None:
         if not isinstance(definition, Formula):
             return None
-        return parse(definition.text, functions=game.functions).term
+        return _grouped(parse(definition.text, functions=game.functions).term)
 
     @cache
     def formula(name: str) -> Term | None:
         return tree(game.variables.get(name))
 
+    @cache
     def pure(term: Term | None, depth: int = 0) -> bool:
         """Whether a term is a truth value or a share, and so has no unit."""
         if term is None or depth > _DEEPEST:
