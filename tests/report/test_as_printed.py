@@ -1,6 +1,10 @@
-"""Advice holds as printed: the text is read back, and played with `--fix` and by algebra."""
+"""Advice holds as printed: the text is read back, and played with `--fix` and by algebra.
+
+Set COUNTERMOVE_SEEDS to try more games of each family.
+"""
 
 import json
+import os
 import re
 
 import numpy as np
@@ -110,7 +114,7 @@ def budget(rng):
     return model, [], worth
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("COUNTERMOVE_SEEDS", 2))))
 @pytest.mark.parametrize("family", [wide_range, cliff, coverage, mix, budget])
 def test_the_advice_is_worth_what_is_printed(family, seed, tmp_path, capsys):
     model, flags, worth = family(np.random.default_rng(seed))

@@ -73,7 +73,13 @@ def _labelled(name: str, label: str, alone: bool) -> _Part:
 def _spread(names: Names, name: str, vector: Data) -> _Part:
     thing, amounts = f"{spoken(name)} of {names.bare(name, vector)}", names.amounts(name, vector)
     if len(amounts) > _IN_A_SENTENCE:
-        return _Part(thing, order=f"set {spoken(name)} as in the table below")
+        order = f"set {spoken(name)} as in the table below"
+        if len(set(amounts.values())) == 1 and len(amounts) == len(vector):
+            order = f"set {spoken(name)} to {names.value(name, next(iter(vector.values())))} each"
+        elif not any(isinstance(own, str) for own in vector.values()):
+            first = max(vector, key=vector.__getitem__)
+            order += f", with the most for {plain(first)}"
+        return _Part(thing, order=order)
     unit, zero = names.decision_unit(name).words, names.value(name, 0)
     parts = [f"{f'{own} {unit}'.rstrip()} for {label}" for label, own in amounts.items()]
     rest = [f"{zero} {'elsewhere' if parts else 'throughout'}"] * (len(parts) < len(vector))

@@ -167,6 +167,18 @@ def run(read: Reading) -> str:
     return " ".join(filter(None, [*parts, solvers(own), audit(read)]))
 
 
+def hints(read: Reading) -> list[str]:
+    """The commands that would answer what the first screen leaves open."""
+    own = read.solution
+    tie = None if read.overruled else own.get("indifference")
+    costly = tie and tie["certainty_equivalent"] != own["certainty_equivalent"]
+    untested = own and read.decision and not read.checks and not own.get("fixed")
+    return [
+        *["--margin keeps the adversary clear of the tie."] * bool(costly),
+        *["The tornado command shows which inputs would change the advice."] * bool(untested),
+    ]
+
+
 def effort(data: Data) -> str:
     """The seed, and the work done."""
     spent = f"{counted(data['draws'], 'draw')} in {number(data['seconds'], 2)} s"

@@ -11,6 +11,8 @@ from .words import decimals, number, percent, spoken, wrapped
 
 LABEL_COLUMNS, _LABEL_LINES = 24, 3
 """A label beside a chart's row wraps at this width, and may take this many lines."""
+_SHORT_NAME = 12
+"""The longest name of an option that can head a column."""
 _ODDS = (2, *(10**power for power in range(1, 7)))
 _KINDS = {"decision": "decision", "chance": "chance", "formula": "computed", "payoff": "payoff"}
 _SHOWN_POWERS = 4
@@ -73,13 +75,14 @@ def exceedance(read: Reading) -> Table:
         sampled = len(curve["loss"]) > _DISTINCT_LOSSES
         return read.unit.cell(loss, decimals(loss or 0, 3 if sampled else 4), trim=True)
 
-    return Table(
-        f"The {read.unit.heading('cost')} reached or passed, by "
-        + read.choice_heading(read.decision),
-        ["chance", *names],
-        "<" + ">" * len(curves),
-        [[f"1 in {n:,}", *(reached(curve, 1 / n) for curve in curves)] for n in odds],
-    )
+    caption = f"The {read.unit.heading('cost')} that is reached or passed with each chance"
+    heading = read.choice_heading(read.decision)
+    rows = [[f"1 in {n:,}", *(reached(curve, 1 / n) for curve in curves)] for n in odds]
+    if max(map(len, names)) <= _SHORT_NAME:
+        return Table(f"{caption}, by {heading}", ["chance", *names], ">" * len(rows[0]), rows)
+    # Long names do not fit above columns, so they take the rows, and fewer chances are shown.
+    headers, *turned = zip([heading, *names], *rows[1:4], strict=True)
+    return Table(caption, headers, "<" + ">" * (len(headers) - 1), turned)
 
 
 def shown_powers(read: Reading) -> list[Data]:

@@ -31,7 +31,7 @@ def share(check: Data, own: float) -> str:
 def verdict(read: Reading, check: Data) -> tuple[str, str]:
     """Whether a choice survived the trials; and why, against which threshold."""
     choice, threshold = read.choice(check["decision"]), read.amount(check["threshold"])
-    advised = read.kind == "analysis" and check["decision"] == read.decision
+    advised = read.kind == "analysis" and check is read.check and not read.overruled
     subject = "The advice" if advised else f"The choice of {choice}"
     if check["robust"] is None:
         return f"{subject} could not be tested in time.", ""
@@ -124,12 +124,21 @@ def untested(read: Reading) -> str:
     return capital(f"{lead}the advice was not tested against other figures.")
 
 
+def _margin(read: Reading) -> str:
+    """How wrong the figures must be for the runner-up to win."""
+    if read.solution["precision"] or read.mixed or len(read.ranked) < 2 or read.overruled:
+        return ""
+    best, second = (read.worth(one) or 0 for one in read.ranked[:2])
+    if best - second <= 1e-9 * abs(best):
+        return ""
+    return f"It would take an error of {read.gap(best, second)} in the runner-up's favour."
+
+
 def findings(read: Reading) -> list[str]:
     """What would change the advice, for the first screen."""
     if read.solution["expected_utility"] is None:
         return []
     if not (tested := standing(read)):
-        pointer = "`countermove tornado` shows which inputs would change it."
-        return [untested(read), *learning(read), *[pointer] * bool(read.decision)]
+        return [_margin(read), untested(read), *learning(read)]
     steady = read.check.get("robust") and not read.overruled
     return [tested, *[chief(read)] * (not steady), *learning(read)]

@@ -112,32 +112,28 @@ def cell(read: Reading, name: str, own: Data) -> str:
     return ", ".join(_shares(read, name, ranked, 2))
 
 
-def _subject(read: Reading, name: str) -> str:
+def subject(read: Reading, name: str) -> str:
     """A decision's name, less any first word that only says whose it is."""
     first, _, rest = spoken(name).partition(" ")
     owners = {*lexicon.POSSESSIVES.values(), spoken(read.owner(name)).lower()}
     return rest if rest and first.lower() in owners else spoken(name)
 
 
-def _whether(who: str, subject: str, yes: Data) -> str:
-    deed = subject if subject.lower().split()[0] in lexicon.ACTING else f"choose {subject}"
+def _whether(who: str, what: str, yes: Data) -> str:
+    deed = what if what.lower().split()[0] in lexicon.ACTING else f"choose {what}"
     for one, negation in ((yes, ""), (_opposite(yes), "not ")):
         if (adverb := _adverb(one)) is not None:
-            odds = (
-                f": the chance of that is {_chance(yes)}"
-                if not negation
-                else f": the chance of {subject} is {_chance(yes)}"
-            )
+            odds = f": the chance{f' of {what}' if negation else ''} is {_chance(yes)}"
             return f"{who} will {adverb}{negation}{deed}{odds * bool(adverb)}."
-    return f"{who} may or may not {deed}: the chance of {subject} is {_chance(yes)}."
+    return f"{who} may or may not {deed}: the chance is {_chance(yes)}."
 
 
 def sentence(read: Reading, name: str, own: Data) -> str:
     """One decision of one adversary."""
-    who, subject = agent(read.owner(name)), _subject(read, name)
+    who, what = agent(read.owner(name)), subject(read, name)
     if yes := _yes(read, name, own):
-        return _whether(capital(who), subject, yes)
-    lead = f"{capital(possessive(who))} {subject}"
+        return _whether(capital(who), what, yes)
+    lead = f"{capital(possessive(who))} {what}"
     if _by_mean(own):
         return f"{lead} will be {read.value(name, own['mean'])}{_spread(read, name, own)}."
     first, *_ = ranked = likeliest(own)

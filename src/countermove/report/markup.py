@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -14,6 +15,11 @@ def listing(text: str) -> str:
     return "\n".join(map(plain, text.split("\n")))
 
 
+def unbroken(text: str) -> str:
+    """A cell in which a line may break before an interval, but not within it."""
+    return re.sub(r"% to (?=[\d.]+%\))", "%\u00a0to\u00a0", text)
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -23,7 +29,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"listing": listing, "plain": plain}
+    environment.filters |= {"listing": listing, "plain": plain, "unbroken": unbroken}
     return environment
 
 

@@ -155,6 +155,8 @@ class Names:
             return listed(taken, SHOWN_ENTRIES) or "none"
         shown, zero = self.amounts(name, vector), self.bare(name, 0)
         rest = len(vector) - len(shown)
+        if not rest and len(vector) > 2 and len(same := set(shown.values())) == 1:
+            return f"{same.pop()} each"
         if len(shown) > SHOWN_ENTRIES:
             rest, zero = len(vector) - _LARGEST_ENTRIES, ""
             shown = dict(list(shown.items())[:_LARGEST_ENTRIES])

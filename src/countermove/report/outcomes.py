@@ -8,10 +8,10 @@ from .reading import Reading, likeliest, quantile
 from .words import UNKNOWN, chance, decimals, plain, spoken
 
 CASES = (
-    ("good {}, 1 in 20", 0.95),
+    ("good {} (1 in 20)", 0.95),
     ("typical {}", 0.5),
-    ("bad {}, 1 in 20", 0.05),
-    ("very bad {}, 1 in 100", 0.01),
+    ("bad {} (1 in 20)", 0.05),
+    ("very bad {} (1 in 100)", 0.01),
 )
 """The quantiles of her payoff that show its range. The gap is for "year" or "case"."""
 
@@ -86,13 +86,19 @@ def varies(option: Data) -> bool:
     return bool(high - low > 1e-6 * abs(high))
 
 
-def case(read: Reading, option: Data, share: float) -> str:
-    """A quantile of her payoff, in a table. One that recurs is a sure sum, and keeps its digits."""
+def case(payoff: Data, share: float) -> tuple[float | None, int]:
+    """A quantile, and its decimal places. One that recurs is a sure sum, and has one more."""
+    value = quantile(payoff, share)
+    recurs = sum(one["value"] == value for one in payoff["quantiles"]) > 1
+    return value, decimals(value or 0, 4 if recurs else 3)
+
+
+def case_cell(read: Reading, option: Data, share: float) -> str:
+    """A quantile of her payoff under one option, in a table."""
     if not (own := option.get("payoff")) or not own["quantiles"]:
         return UNKNOWN
-    value = quantile(own, share)
-    recurs = sum(one["value"] == value for one in own["quantiles"]) > 1
-    return read.unit.cell(read.told(value), decimals(value or 0, 4 if recurs else 3), trim=True)
+    value, places = case(own, share)
+    return read.unit.cell(read.told(value), places, trim=True)
 
 
 def spend_and_risk(read: Reading) -> tuple[Column, Column | None] | None:

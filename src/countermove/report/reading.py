@@ -9,7 +9,7 @@ from typing import Any
 
 from . import actions
 from .names import Data, Names, entries, is_mix
-from .words import Exact, decimals, half_width, places_for
+from .words import Exact, decimals, half_width
 
 _MOST_HIDDEN = 1e-3
 """The largest amount ever printed as 0, since a loss of 1 can be real beside one of 1e17."""
@@ -103,6 +103,12 @@ class Reading(Names):
             options.values(),
             key=lambda one: (one["decision"] != best, -one["certainty_equivalent"]),
         )
+
+    @property
+    def probed(self) -> bool:
+        """Whether the options are only points that a search tried around a choice of several
+        numbers. They show an analyst the shape of the peak, and are no plans to choose among."""
+        return bool(self.solution.get("precision")) and self.options is self.ranked
 
     @cached_property
     def _ranks(self) -> dict[str, int]:
@@ -237,7 +243,7 @@ class Reading(Names):
         if tolerance := self.solution.get("tolerance"):
             places = max(places, min(decimals(2 * tolerance, 1), decimals(size, 7)))
         error = half_width(self.chosen.get("certainty_equivalent_interval"))
-        places = places_for(size, error, places)
+        places = min(places, decimals(2 * error, 1)) if error else places
         gap = abs(values[0] - values[1]) if len(self.ranked) > 1 else 0
         close = gap > max(1e-9 * abs(size), error) and not self.solution["precision"]
         return max(places, decimals(gap, 1)) if close else places
@@ -247,10 +253,20 @@ class Reading(Names):
         places = max(self.places, decimals(self.snap_to_zero(payoff) or 0, 2) if payoff else -99)
         return self.unit.amount(self.told(payoff), places)
 
+    def apart(self, one: float, other: float) -> tuple[float, int]:
+        """How far apart two worths are as printed, and the decimal places of that.
+
+        A small gap keeps two digits: options share their draws, so it is known better than either.
+        """
+        if (places := decimals(one - other, 2)) > self.places and abs(one - other) > 1e-9 * abs(
+            one
+        ):
+            return abs(one - other), places
+        return abs(round(one, self.places) - round(other, self.places)), self.places
+
     def gap(self, one: float, other: float) -> str:
-        """How far apart two worths are, as they are printed; unless that would hide the gap."""
-        shown = abs(round(one, self.places) - round(other, self.places))
-        return self.unit.amount(shown, self.places) if shown else self.amount(abs(one - other), 2)
+        """How far `apart` two worths are, in a sentence."""
+        return self.unit.amount(*self.apart(one, other))
 
     def amount(self, value: float | None, digits: int = 3) -> str:
         """A difference in her payoff, to a few digits."""

@@ -121,7 +121,7 @@ class Sections:
         elif read.solution and (names := self._spread()):
             caption, self._first = "How the advice is spread.", values.allocation
             return self._panel(caption, partial(values.allocation, name=names[0]))
-        elif read.solution and read.decision and len(read.options) > 1:
+        elif read.solution and read.decision and len(read.options) > 1 and not read.probed:
             caption, self._first = self._ranking()
         else:
             return None
@@ -172,14 +172,14 @@ class Sections:
 
     def _options(self) -> Iterator[Item]:
         read = self.read
-        if not read.solution or len((table := tables.options(read)).rows) < 2:
+        if not read.solution or read.probed or len((table := tables.options(read)).rows) < 2:
             return
         caption, draw = self._ranking()
         trade = outcomes.spend_and_risk(read)
         charts = [(caption, draw)] * (draw is not self._first)
         if draw is values.worth and read.options is not read.ranked and len(table.rows) > ROWS:
             charts.append(("All the options.", values.profile))
-        if charts and not (trade or len(table.headers) > 4 or read.vectors):
+        if charts and not (trade or table.wide):
             yield self._panel(*charts.pop(0), table)
         else:
             yield table
@@ -197,16 +197,17 @@ class Sections:
             if read.owner(name) != who:
                 continue
             yield forecasts.sentence(read, name, own)
-            table = tables.responses(read, [name])
-            if not table.rows and len(read.options) > 1:
+            draw = partial(responses.response, name=name)
+            caption = f"{capital(possessive(agent(who)))} {forecasts.subject(read, name)}"
+            if entries(own.get("mean")) and not read.switch(name):
+                table = tables.forecast_entries(read, name)
+                yield self._panel(f"{caption}, in response to the advice.", draw, table)
+            elif read.probed or len(read.options) < 2:
+                continue
+            elif (table := tables.responses(read, [name])).rows:
+                yield self._panel(f"{caption}, in response to each option.", draw, table)
+            else:
                 yield "The forecast is the same for every option shown."
-            vector = bool(entries(own.get("mean")))
-            if table.rows or vector:
-                to = "the advice" if vector else "each option"
-                caption = f"{capital(possessive(agent(who)))} {spoken(name)}, in response to {to}."
-                draw = partial(responses.response, name=name)
-                beside = tables.forecast_entries(read, name) if vector else table
-                yield self._panel(caption, draw, beside)
 
     def _losses(self) -> Iterator[Item]:
         read = self.read
@@ -242,10 +243,7 @@ class Sections:
         ):
             if passed_over := doubts.rejected(read, check):
                 yield Subheading(f"Why not {read.choice(check['decision'])}?")
-                yield passed_over
-            if passed_over or (check is not read.check and check["decision"] == read.decision):
-                lead = "" if passed_over else f"Were {read.his} judgments known before choosing: "
-                yield lead + " ".join(doubts.verdict(read, check)[1:])
+                yield f"{passed_over} {doubts.verdict(read, check)[1]}"
             table = tables.contenders(read, check)
             if len(table.rows) > 1:
                 draw = partial(risks.frequency, check=check)
@@ -291,7 +289,8 @@ class Sections:
                 "the risk. The tolerance is a difference too small to matter. Intervals cover the "
                 "error of the computation, and not doubt about the model."
             )
-            if "+/- (95%)" in (table := tables.options(read, errors=True)).headers:
+            table = tables.options(read, errors=True)
+            if "+/- (95%)" in table.headers or (read.probed and len(table.rows) > 1):
                 yield table
         for step in read.steps if len(read.steps) > 1 or read.checks else ():
             if step["kind"] == "solution":
@@ -306,6 +305,7 @@ class Sections:
         yield analysts.information(read)
         yield from self._chains()
         yield from sentences.advice(read)[bool(sentences.undecided(read)) :]
+        yield from analysts.hints(read)
         yield Subheading("How to repeat this run")
         made = f"Made by Countermove {plain(read.model['version'])}."
         yield f"{analysts.run(read)} {analysts.effort(read.data)} {made}"

@@ -5,10 +5,12 @@ from __future__ import annotations
 from . import actions, outcomes
 from .names import SHOWN_ENTRIES, agent, entries
 from .reading import Reading
-from .words import capital, listed, percent, plain
+from .words import capital, half_width, listed, percent, plain
 
 _NAMED = 5
 """The most tied responses that one sentence lists."""
+_LONGEST_ASIDE = 60
+"""The most characters in which the baseline is spelt out within a sentence."""
 
 
 def undecided(read: Reading) -> str:
@@ -104,24 +106,40 @@ def _saving(read: Reading, saving: float | None) -> str:
         return ""
     if base["decision"] == read.decision:
         return "This is today's plan, so nothing need change."
-    today = f"today's plan ({read.choice(base['decision'])})"
+    plan = read.choice(base["decision"])
+    today = "today's plan" + f" ({plan})" * (len(plan) <= _LONGEST_ASIDE)
+    today = "today's plan of doing nothing" if plan == "nothing" else today
     barred = "" if base.get("allowed", True) else ", which the model's rules do not allow"
     if saving is None:
         return f"It could not be compared with {today}{barred}."
     if saving > 0 and read.sign < 0 and read.snap_to_zero(saving):
-        return f"That saves {read.total(-saving)} against {today}{barred}."
+        about = "about " * (half_width(base.get("saving_interval")) > 10.0**-read.places)
+        return f"That saves {about}{read.total(-saving)} against {today}{barred}."
     return f"That is {_better(read, saving)} under {today}{barred}."
 
 
-def certainty(read: Reading) -> str:
-    """That the payoff hardly varies, in place of a range that would repeat one figure."""
+def what_could_happen(read: Reading) -> str:
+    """The range of her payoff, where no table compares it with the baseline's."""
     own = read.chosen.get("payoff")
-    if not own or not own["quantiles"] or outcomes.varies(read.chosen) or read.baseline:
+    if not own or not own["quantiles"] or any(one["value"] is None for one in own["quantiles"]):
         return ""
-    usual = own["quantiles"][0]["value"]
-    if usual is None or read.total(usual) == read.total(own["mean"]):
-        return ""
-    return f"In at least 98 {read.play}s of 100 the {read.noun} is {read.total(usual)}."
+
+    def comes_to(share: float) -> str:
+        value, places = outcomes.case(own, share)
+        value = read.snap_to_zero(value) or 0
+        noun = "gain" if value > 0 else "cost" if value < 0 else read.noun
+        return f"{noun}s {read.unit.amount(abs(value), places)}"
+
+    good, typical, bad, worse = (comes_to(share) for _, share in outcomes.CASES)
+    if not outcomes.varies(read.chosen):
+        sure = read.total(own["quantiles"][0]["value"]) == read.total(own["mean"])
+        return "" if sure else f"In at least 98 {read.play}s of 100 it {typical}."
+    others = [
+        *[f"a good one (1 in 20) {good}"] * (good != typical),
+        *[f"a bad one (1 in 20) {bad}"] * (bad != typical or worse == typical),
+        *[f"a very bad one (1 in 100) {worse}"] * (worse != bad),
+    ]
+    return f"A typical {read.play} {typical}; {listed(others)}."
 
 
 def reason(read: Reading) -> str:
@@ -154,13 +172,14 @@ def tie(read: Reading) -> str:
     if (worst := own["certainty_equivalent"]) == solution["certainty_equivalent"]:
         return f"{line}, but it is as good however the tie is broken."
     harm = "what is required fails" if worst is None else f"the {read.noun} is {read.total(worst)}"
-    remedy = f"{safe} For a wider lead, use --margin." if safe else "--margin buys a clear lead."
-    return f"{line}. If the tie goes the wrong way, {harm}. {remedy}"
+    return f"{line}. If the tie goes the wrong way, {harm}. {safe}".rstrip()
 
 
 def runner_up(read: Reading) -> str:
     """The next best choice, and how far behind it is."""
     other = read.solution if read.overruled else read.runner_up
+    if not other and read.chosen and not read.solution["precision"]:
+        other = next((one for one in read.ranked if one is not read.chosen), {})
     if not other or other["certainty_equivalent"] is None:
         return ""
     lead = "The runner-up is"

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from . import doubts, forecasts, sensitivity, sentences, tables
+from . import doubts, forecasts, outcomes, sensitivity, sentences, tables
 from .reading import Reading
 from .tables import Table
 from .words import listed
 
+MOST_DECISIONS = 4
+"""The later decisions, hers or the adversaries', that fit on the first screen."""
 _SHORT_POLICY = 4
 """The most situations of a later decision that are told in a sentence."""
 
@@ -41,11 +43,13 @@ def summary(read: Reading) -> Summary:
         facts = {"What would change it": [doubts.chief(read), *doubts.learning(read)]}
     else:
         headline, table = sentences.headline(read), tables.comparison(read)
-        lead = [*sentences.worth(read), sentences.certainty(read), sentences.reason(read)]
+        lead = [*sentences.worth(read), sentences.reason(read)]
+        ranged = table.rows and outcomes.varies(read.chosen)
         facts = {
+            "What could happen": [] if ranged else [sentences.what_could_happen(read)],
             "Not chosen": [sentences.left_out(read)],
-            "What to do later": [later(policy) for policy in tables.policies(read)],
-            "The likely response": forecasts.sentences(read),
+            "What to do later": _leading([later(policy) for policy in tables.policies(read)]),
+            "The likely response": _leading(forecasts.sentences(read)),
             "A close call": [sentences.tie(read)],
             "The next best": [sentences.runner_up(read)],
             "What would change it": [] if sentences.is_given(read) else doubts.findings(read),
@@ -53,6 +57,13 @@ def summary(read: Reading) -> Summary:
         }
     said = {topic: _joined(lines) for topic, lines in facts.items() if any(lines)}
     return Summary(caution, headline, _joined(lead), table if table and table.rows else None, said)
+
+
+def _leading(said: list[str]) -> list[str]:
+    """Sentences, one for each decision; of many, only the first few."""
+    if len(said) <= MOST_DECISIONS:
+        return said
+    return [*said[: MOST_DECISIONS - 1], f"The detail has {len(said) - MOST_DECISIONS + 1} more."]
 
 
 def _joined(lines: Sequence[str]) -> str:
@@ -70,7 +81,7 @@ def later(policy: Table) -> str:
     if not policy.rows:
         return ""
     if not is_short(policy):
-        return f"Choose {name} by its table below."
+        return f"Choose {name} by its table."
     when: dict[str, list[str]] = {}
     for value, choice in policy.rows:
         when.setdefault(choice, []).append(value)

@@ -20,8 +20,13 @@ from .words import (
     places_for,
     plain,
     spoken,
+    width,
 )
 
+_PHONE_COLUMNS = 40
+"""The characters that fit across a phone."""
+_FEW = 10
+"""Options that a table shows without folding, and so need no count."""
 _OUTCOME_COLUMNS = 3
 """The outcomes that fit beside each option. The CSV has them all."""
 
@@ -41,6 +46,12 @@ class Table:
     priority: Sequence[float] | None = field(default=None, repr=False)
     omitted: int = 0
     whole: bool = False
+
+    @property
+    def wide(self) -> bool:
+        """Whether it is too wide for a phone, which then shows each row as a paragraph."""
+        across = sum(max(map(width, column)) for column in zip(*self.rows, strict=True))
+        return len(self.align) > 4 or (len(self.align) == 4 and across > _PHONE_COLUMNS)
 
     def kept(self, most: int) -> list[int]:
         """The positions of at most this many rows: those of highest priority, or an even spread."""
@@ -94,16 +105,17 @@ def comparison(read: Reading) -> Table:
     base = read.baseline if read.baseline.get("decision") != read.decision else {}
     shown = [read.chosen, *[base] * (base.get("certainty_equivalent") is not None)]
     rows = [[own.heading, *map(own.cell, shown)] for own in outcomes.columns(read)]
-    if any(map(outcomes.varies, shown)):
+    if (rows or len(shown) > 1) and any(map(outcomes.varies, shown)):
         rows += [
             [
-                read.unit.heading(f"{read.noun} in a {case.format(read.play)}"),
-                *(outcomes.case(read, own, share) for own in shown),
+                read.unit.heading(f"{read.noun}, {case.format(read.play)}"),
+                *(outcomes.case_cell(read, own, share) for own in shown),
             ]
             for case, share in outcomes.CASES
         ]
     if rows and len(shown) > 1:
-        rows.insert(0, [read.unit.heading(read.measure), *(worth_cell(read, own) for own in shown)])
+        totals = [read.unit.cell(read.told(read.worth(own)), read.places) for own in shown]
+        rows.insert(0, [read.unit.heading(read.measure), *totals])
     headers = ["", "with this plan", "today"][: 1 + len(shown)]
     return Table("What could happen", headers, "<" + ">" * len(shown), rows)
 
@@ -122,10 +134,11 @@ def _row_priority(read: Reading, rows: Sequence[Data]) -> list[float] | None:
 def _ranking_caption(read: Reading) -> str:
     count, shown = read.solution.get("options"), len(read.ranked)
     if read.solution["precision"] or read.mixed:
-        return "The advice, and other choices that were tried"
+        return "The advice, and other choices tried" + " (roughly rounded)" * read.probed
     if count and count > shown:
         return f"The best {shown:,} of {counted(count, 'option')}"
-    return "The options" if read.options is not read.ranked else "The options, best first"
+    lead = f"All {count:,} options" if count and count > _FEW else "The options"
+    return lead + ", best first" * (read.options is read.ranked)
 
 
 def options(read: Reading, *, errors: bool = False) -> Table:
@@ -139,8 +152,8 @@ def options(read: Reading, *, errors: bool = False) -> Table:
     errors = errors and any(margins)
 
     def cells(row: Data, margin: float) -> list[str]:
-        gap = round(best, read.places) - round(read.worth(row) or 0, read.places)
-        behind = read.unit.cell(gap, _places(read, row))
+        gap, places = read.apart(best, read.worth(row) or 0)
+        behind = read.unit.cell(gap, places if places > read.places else _places(read, row))
         return [
             *[str(read.rank(row["decision"]))] * ranked,
             read.label(row["decision"]),

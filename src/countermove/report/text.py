@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 
-from . import analysts, doubts, overview, sensitivity, sentences, tables
+from . import analysts, doubts, forecasts, overview, sensitivity, sentences, tables
 from .names import Data
 from .reading import Reading
-from .summary import Summary, is_short, summary
+from .summary import MOST_DECISIONS, Summary, is_short, summary
 from .tables import Table
 from .words import width, wrapped
 
@@ -43,7 +43,8 @@ def render(data: Data, *, verbose: bool = False) -> str:
         ]
     )
     parts = [top, _facts(first), _laid_out(_particulars(read, verbose), whole=verbose)]
-    notes = [] if first.caution else [f"For the analyst: {' '.join(advice)}"] * bool(advice)
+    asides = [] if first.caution else [*advice, *analysts.hints(read)]
+    notes = [f"For the analyst: {' '.join(asides)}"] * bool(asides)
     if verbose:
         closing = [
             *_detail(read),
@@ -52,13 +53,20 @@ def render(data: Data, *, verbose: bool = False) -> str:
         ]
         return _paragraphs([*parts, _laid_out(closing)])
     foot = _laid_out([_lines(*notes, f"{analysts.effort(data)} --verbose gives the detail.")])
-    ranking = tables.options(read) if read.solution and not read.solution["precision"] else None
-    for rows in range(_ROWS, _FEWEST_ROWS - 1, -1) if ranking and len(ranking.rows) > 2 else ():
-        assert ranking is not None
-        text = _paragraphs([*parts, _table(ranking.cut(rows)), foot])
-        if text.count("\n") < _SCREEN or (read.kind == "solution" and rows <= _ROWS // 2):
+    spare = _SCREEN - _paragraphs([*parts, foot]).count("\n") - 2
+    return _paragraphs([*parts, _ranking(read, spare), foot])
+
+
+def _ranking(read: Reading, lines: int) -> str:
+    """As many of the leading options as fit in these lines. A solve always shows a few."""
+    if not read.solution or read.solution["precision"] or len(read.ranked) < _FEWEST_ROWS:
+        return ""
+    table = tables.options(read)
+    for rows in range(_ROWS, _FEWEST_ROWS - 1, -1):
+        text = _table(table.cut(rows))
+        if text.count("\n") < lines or (read.kind == "solution" and rows <= _ROWS // 2):
             return text
-    return _paragraphs([*parts, foot])
+    return ""
 
 
 def _particulars(read: Reading, verbose: bool) -> Iterator[_Block]:
@@ -72,9 +80,11 @@ def _particulars(read: Reading, verbose: bool) -> Iterator[_Block]:
     else:
         yield from tables.allocations(read)
         yield tables.roster(read)
-        for policy in tables.policies(read):
-            if verbose or not is_short(policy):
-                yield policy.cut(4 * _ROWS) if verbose else policy
+        policies = tables.policies(read)
+        if verbose:
+            yield from (policy.cut(4 * _ROWS) for policy in policies)
+        else:
+            yield from [policy for policy in policies if not is_short(policy)][:1]
 
 
 def _detail(read: Reading) -> Iterator[_Block]:
@@ -82,6 +92,8 @@ def _detail(read: Reading) -> Iterator[_Block]:
         yield sensitivity.sweep(read, response=True)
     if read.solution:
         yield tables.options(read)
+        said = forecasts.sentences(read)
+        yield _lines(*said) if len(said) > MOST_DECISIONS else ""
         yield tables.responses(read)
         yield _lines(*analysts.accuracy(read))
     for position, step in enumerate(read.steps, 1):

@@ -19,18 +19,16 @@ from . import style, values
 def response(read: Reading, ax: Axes, name: str) -> None:
     """Shares of his choices if they are few; otherwise their mean and 90% range."""
     own = (read.chosen or read.solution)["response"][name]
-    if entries(own.get("mean")) and read.chosen:
+    if entries(own.get("mean")) and read.chosen and not read.switch(name):
         table = tables.forecast_entries(read, name)
         values.vector(read, ax, name, own["mean"], table, style.HIS)
         return
     # A run cut short may have valued an option without recording the response to it.
     rows = [row for row in read.options if name in row["response"]] or [read.solution]
     forecasts = [row["response"][name] for row in rows]
-    chances: Counter[str] = Counter()
-    for forecast in forecasts:
-        chances.update(_chances(read, name, forecast))
-    common = [label for label, total in chances.items() if total > 0.01]
-    few = "distribution" in own and ("mean" not in own or len(common) <= len(style.OTHERS))
+    common = [label for label, total in _totals(read, name, forecasts).items() if total > 0.01]
+    scalar = isinstance(own.get("mean"), int | float)
+    few = "distribution" in own and (not scalar or len(common) <= len(style.OTHERS))
     axis = read.axis([row["decision"] for row in rows])
     if not few and axis:
         _along(read, ax, name, axis, rows)
@@ -43,16 +41,22 @@ def response(read: Reading, ax: Axes, name: str) -> None:
     )
     marked = decisions.index(read.decision) if read.decision in decisions else None
     if few:
-        leading = {label for label, _ in chances.most_common(len(style.OTHERS))}
-        order = [label for label in common if label in leading]
-        if "mean" in own:
+        chances = _totals(read, name, forecasts)
+        leading = {label for label, total in chances.most_common(len(style.OTHERS)) if total > 0.01}
+        order = [label for label in chances if label in leading]
+        if scalar:
             numbers = {
                 read.bare(name, o["value"]): o["value"]
                 for f in forecasts
                 for o in f["distribution"]
             }
             order = sorted(set(order) & set(numbers), key=numbers.__getitem__)
-        _stacked(ax, [_chances(read, name, f) for f in forecasts], order, read.heading([name]))
+        rest = "other"
+        if (on := read.switch(name)) is not None and not read.decisions[name]["size"]:
+            (off,) = (read.bare(name, one) for one in read.decisions[name]["pair"] if one != on)
+            order, rest = [read.bare(name, on)], off
+        shares = [_chances(read, name, forecast) for forecast in forecasts]
+        _stacked(ax, shares, order, rest, read.heading([name]))
     else:
         low, mean, high = _ranges(forecasts)
         ax.hlines(range(len(mean)), low, high, color=style.HIS)
@@ -65,6 +69,14 @@ def response(read: Reading, ax: Axes, name: str) -> None:
 
 def _chances(read: Reading, name: str, forecast: Data) -> dict[str, float]:
     return {read.bare(name, o["value"]): o["probability"] for o in forecast.get("distribution", ())}
+
+
+def _totals(read: Reading, name: str, forecasts: Sequence[Data]) -> Counter[str]:
+    """The chance of each of his choices, summed over her options."""
+    totals: Counter[str] = Counter()
+    for forecast in forecasts:
+        totals.update(_chances(read, name, forecast))
+    return totals
 
 
 def _ranges(forecasts: Sequence[Data]) -> np.ndarray:
@@ -88,13 +100,15 @@ def _along(read: Reading, ax: Axes, name: str, axis: str, rows: Sequence[Data]) 
     style.finish(ax, read.heading([axis]), read.heading([name]))
 
 
-def _stacked(ax: Axes, rows: Sequence[dict[str, float]], order: list[str], title: str) -> None:
+def _stacked(
+    ax: Axes, rows: Sequence[dict[str, float]], order: list[str], others: str, title: str
+) -> None:
     shares = np.array([[row.get(label, 0.0) for row in rows] for label in order]).reshape(
         -1, len(rows)
     )
     colours = list(style.OTHERS[: len(order)])
     if (rest := 1 - shares.sum(0)).max() > 0.005:
-        shares, order, colours = np.vstack([shares, rest]), [*order, "other"], [*colours, "#c4c9ce"]
+        shares, order, colours = np.vstack([shares, rest]), [*order, others], [*colours, "#c4c9ce"]
     bars = []
     starts = shares.cumsum(0) - shares
     for own, left, colour in zip(shares, starts, colours, strict=True):
