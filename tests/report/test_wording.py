@@ -52,7 +52,8 @@ def kit(*taken):
 @pytest.mark.parametrize(
     ("parts", "expected"),
     [
-        ({"build": (KIT, kit("Dam")), "cover": (COVER, "full")}, "build Dam and full cover"),
+        ({"fund": (KIT, kit("Dam")), "cover": (COVER, "full")}, "fund Dam and full cover"),
+        ({"build": (KIT, kit()), "cover": (COVER, "full")}, "choose full cover"),
         ({"build": (KIT, kit()), "cover": (COVER, "none")}, "build nothing"),
         ({"measures": (KIT, kit("Dam", "Sirens"))}, "choose Dam and Sirens"),
         (

@@ -30,7 +30,7 @@ class _Part:
 
 
 _ANY = "any"
-"""In place of a verb: the thing goes with whichever verb of acquiring the other parts use."""
+"""In place of a verb: the thing goes with whichever verb of choosing the other parts use."""
 
 
 def _verb(name: str, verbs: frozenset[str]) -> tuple[str | None, str]:
@@ -144,7 +144,7 @@ def heading(names: Names, decision: Data) -> str:
 def action(names: Names, decision: Data) -> str:
     """A choice as an instruction, without its capital or full stop."""
     parts = list(_parts(names, decision))
-    usual = next((part.verb for part in parts if part.verb in lexicon.ACQUIRING), "choose")
+    usual = next((part.verb for part in parts if part.verb in lexicon.CHOOSING), "choose")
     if len(parts) == 1 and not parts[0].taken:
         return f"{'go without' if parts[0].verb else 'do not'} {parts[0].thing}"
     if len(parts) == 1 and not (parts[0].verb or parts[0].order):

@@ -85,8 +85,8 @@ def rejected(read: Reading, check: Data) -> str:
 def assumption(read: Reading, row: Data) -> str:
     """An assumption's name, with whose it is where that could be in doubt."""
     owned = len(read.adversaries) > 1 or len({own.get("agent") for own in read.assumptions}) > 1
-    owner = f"{possessive(agent(row['agent']))} " if owned and row.get("agent") else ""
-    return owner.removeprefix("the ") + spoken(row["name"])
+    his = owned and row.get("agent") in read.adversaries
+    return (f"{possessive(agent(row['agent']))} " if his else "") + spoken(row["name"])
 
 
 def chief(read: Reading) -> str:

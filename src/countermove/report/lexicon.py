@@ -8,11 +8,10 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-ACQUIRING = _words(
-    "acquire add adopt build buy choose deploy enable fund get hire implement install lease pick "
-    "procure purchase rent select use"
-)
+CHOOSING = _words("acquire add adopt buy choose fund get pick procure purchase select use")
 """Verbs that can take anything chosen as their object: "buy MFA and full insurance"."""
+ACQUIRING = CHOOSING | _words("build deploy enable hire implement install lease rent")
+"""Verbs that can start a decision's name, whose rest is then their object: `hire_guard`."""
 ACTING = ACQUIRING | _words(
     "accept appeal attack audit bid block bribe cheat close comply cooperate defect defend drill "
     "encrypt enter escalate evacuate evade expand fight fortify guard hack harden inspect insure "

@@ -154,11 +154,7 @@ class Sections:
     def _tornado(self) -> Iterator[Item]:
         if self.read.kind == "tornado":
             yield sensitivity.tornado(self.read)
-            rows = [
-                [sensitivity.input_name(own["name"]), plain(own["reason"])]
-                for own in self.read.data["skipped"]
-            ]
-            yield Table("Inputs that were not varied", ["input", "why"], "<<", rows)
+            yield sensitivity.skipped(self.read)
 
     def _plan(self) -> Iterator[Item]:
         read = self.read

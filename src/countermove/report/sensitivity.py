@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from . import actions, forecasts
+from . import forecasts
 from .names import Data
 from .reading import Reading
 from .tables import Table, his_moves, worth_cell
@@ -100,17 +100,22 @@ def kept(end: Data) -> float | None:
     return value
 
 
-def _turns(read: Reading, row: Data) -> list[str]:
-    """The nearest change of the best choice on each side of an input's own value."""
+def _turns(read: Reading, row: Data) -> list[tuple[str, str]]:
+    """Where the best choice first changes on each side of an input's own value, and to what."""
     below = [own for own in row["switches"] if sum(own["between"]) / 2 < row["value"]]
     above = [own for own in row["switches"] if own not in below]
     sides = [("below", own, own["from"]) for own in below[-1:]]
     sides += [("above", own, own["to"]) for own in above[:1]]
     return [
-        f"{side} about {number(sum(own['between']) / 2, 3)}: "
-        + actions.change(read, read.printed(read.decision), choice)
+        (f"{side} about {number(sum(own['between']) / 2, 3)}", read.change(choice))
         for side, own, choice in sides
     ]
+
+
+def skipped(read: Reading) -> Table:
+    """The inputs that a tornado did not vary."""
+    rows = [[input_name(own["name"]), plain(own["reason"])] for own in read.data["skipped"]]
+    return Table("Inputs that were not varied", ["input", "why"], "<<", rows)
 
 
 def tornado_findings(read: Reading) -> dict[str, list[str]]:
@@ -118,9 +123,10 @@ def tornado_findings(read: Reading) -> dict[str, list[str]]:
     rows = read.data["inputs"]
     turning = [row for row in rows if row["switches"]]
     turns = [
-        f"{capital(input_name(row['name']))}, now {number(row['value'], 6)}, {turn}."
+        f"If {input_name(row['name'])}, now {number(row['value'], 6)}, is {where}, the best choice "
+        f"is {choice}."
         for row in turning[:_NAMED]
-        for turn in _turns(read, row)
+        for where, choice in _turns(read, row)
     ]
     more = len(turning) - _NAMED
     turns += [f"The table has {more:,} more."] * (more > 0)
@@ -129,15 +135,13 @@ def tornado_findings(read: Reading) -> dict[str, list[str]]:
         for row in rows[:_NAMED]
         if row["swing"]
     ]
-    skipped = [
-        f"{input_name(own['name'])} ({plain(own['reason'])})" for own in read.data["skipped"]
-    ]
+    left = [row[0] for row in skipped(read).rows]
     moved = f"The {read.measure} moves most with {listed(swings)}."
     return {
         "What would change it": turns,
         "What matters most": [moved if swings else f"No input moves the {read.measure}."]
         * bool(rows),
-        "Not varied": [f"{capital(listed(skipped, _NAMED))}."] * bool(skipped),
+        "Not varied": [f"{listed(left)}."] * bool(left),
     }
 
 
@@ -177,7 +181,7 @@ def tornado(read: Reading) -> Table:
                 input_name(row["name"]),
                 *(number(row[end]["value"], 4) for end in ("low", "high")),
                 *(worth(row[end]) for end in ("low", "high")),
-                *["; ".join(_turns(read, row))] * turning,
+                *["; ".join(map(": ".join, _turns(read, row)))] * turning,
             ]
             for row in rows
         ],

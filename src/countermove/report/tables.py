@@ -351,7 +351,9 @@ def contenders(read: Reading, check: Data) -> Table:
 def assumption_name(read: Reading, row: Data) -> str:
     """An assumption's name, with its layer where the ranking has two."""
     layers = {own["layer"] for own in read.assumptions}
-    return doubts.assumption(read, row) + f" ({plain(row['layer'])})" * (len(layers) > 1)
+    return doubts.assumption(read, row).removeprefix("the ") + f" ({plain(row['layer'])})" * (
+        len(layers) > 1
+    )
 
 
 def _explained(share: float | None) -> str:

@@ -90,6 +90,8 @@ def _particulars(read: Reading, verbose: bool) -> Iterator[_Block]:
 def _detail(read: Reading) -> Iterator[_Block]:
     if read.kind == "sweep" and not read.alone:
         yield sensitivity.sweep(read, response=True)
+    if read.kind == "tornado":
+        yield sensitivity.skipped(read)
     if read.solution:
         yield tables.options(read)
         said = forecasts.sentences(read)
