@@ -36,6 +36,8 @@ _RUNS = {
     "sweep": lambda: cm.sweep(
         cm.load(HERE / "minimax.yaml"), "loot", 0, 2, points=4, seed=1, analysis="complete"
     ),
+    "flood": lambda: cm.analyse(cm.load(HERE / "flood.yaml"), seed=1, trials=64, attackers=64),
+    "tornado": lambda: cm.tornado(cm.load(HERE / "flood.yaml"), seed=1, analysis="complete"),
     "no opening": lambda: cm.analyse(cm.loads(_PURE_POLICY), seed=1),
 }
 

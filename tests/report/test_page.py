@@ -1,6 +1,7 @@
 import re
 import shutil
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
 
@@ -16,6 +17,7 @@ _FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
+_ILLEGIBLE = Path(__file__).with_name("legibility.js").read_text("utf-8")
 _SMALLEST_TEXT = """() => Math.min(...[...document.querySelectorAll('svg text')].map(
     text => parseFloat(getComputedStyle(text).fontSize)
         * Math.hypot(text.getScreenCTM().a, text.getScreenCTM().b)))"""
@@ -49,9 +51,9 @@ def browser():
 
 
 @pytest.mark.parametrize(
-    "case", ["protocols", "pirates", "hostile", "vector", "aps range", "sweep"]
+    "case", ["protocols", "pirates", "hostile", "vector", "aps range", "sweep", "flood", "tornado"]
 )
-def test_on_a_phone(browser, html, case, tmp_path):
+def test_on_a_phone_and_a_desktop(browser, html, case, tmp_path):
     file = tmp_path / "report.html"
     file.write_text(html(case), encoding="utf-8")
     tab = browser.new_page(viewport={"width": 400, "height": 800})
@@ -65,6 +67,20 @@ def test_on_a_phone(browser, html, case, tmp_path):
     assert requests == [file.as_uri()]
     assert tab.evaluate("document.documentElement.scrollWidth") <= 400
     assert tab.evaluate(_SMALLEST_TEXT) >= 9
+    assert tab.evaluate(_ILLEGIBLE) == []
+    tab.set_viewport_size({"width": 1280, "height": 800})
+    assert tab.evaluate(_ILLEGIBLE) == []
+    assert tab.evaluate("document.querySelector('.glance').getBoundingClientRect().bottom") < 800
+    tab.close()
+
+
+def test_the_browser_would_notice_illegible_text(browser):
+    tab = browser.new_page()
+    tab.set_content(
+        '<svg width="100" height="60"><text x="70" y="15">runs off the edge</text>'
+        '<text x="5" y="40">one</text><text x="9" y="42">other</text></svg>'
+    )
+    assert tab.evaluate(_ILLEGIBLE) == ["clipped: runs off the edge", "overlapping: one | other"]
     tab.close()
 
 

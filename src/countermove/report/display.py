@@ -15,8 +15,8 @@ def result_html(data: Data) -> str:
     """The summary and the main tables. It draws nothing, so that it shows at once."""
     read = Reading(data)
     items: list[object] = []
-    if read.kind in ("sweep", "tornado"):
-        items.append(getattr(sensitivity, read.kind)(read))
+    if read.kind == "tornado":
+        items.append(sensitivity.tornado(read))
     elif read.solution:
         items += [*tables.allocations(read), tables.roster(read), *tables.policies(read)]
         items.append(tables.options(read))

@@ -110,7 +110,7 @@ class Sections:
             caption = "The best choice, and its rivals. A dashed upright marks a change."
             self._first = inputs.sweep_worth
         elif read.data.get("inputs"):
-            caption = "Each bar runs from the result today to that at one end of an input's range."
+            caption = "Each bar shows how far the result moves at one end of an input's range."
             self._first = inputs.tornado
         elif any(map(outcomes.varies, (read.chosen, read.baseline))) and read.chosen.get("payoff"):
             caption = (
@@ -147,7 +147,6 @@ class Sections:
     def _sweep(self) -> Iterator[Item]:
         read = self.read
         if read.points:
-            yield sensitivity.sweep(read)
             table = None if read.alone else sensitivity.sweep(read, response=True)
             yield self._panel("The best choice at each value tried.", inputs.sweep_decision, table)
 

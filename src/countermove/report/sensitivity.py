@@ -10,8 +10,10 @@ from .reading import Reading
 from .tables import Table, his_moves, worth_cell
 from .words import capital, counted, listed, number, plain, spoken
 
+_MOST_SWITCHES = 8
+"""The switches of a sweep that are told in sentences."""
 _NAMED = 3
-"""The inputs, or the switches of a tornado, that its first screen names."""
+"""The inputs that a tornado's first screen names."""
 
 
 def input_name(name: str) -> str:
@@ -43,6 +45,8 @@ def switches(read: Reading) -> list[str]:
     choices = {read.choice(point["decision"]) for point in read.points}
     if lines:
         times = "once" if len(lines) == 1 else counted(len(lines), "time")
+        if len(lines) > _MOST_SWITCHES:
+            lines[_MOST_SWITCHES - 1 :] = ["The CSV and the JSON list the rest."]
         return [f"As {span}, the best choice changes {times}.", *lines]
     if len(choices) == 1:
         tried = f"at all {len(read.points)} values tried"
@@ -59,8 +63,8 @@ def _next_best(read: Reading, point: Data) -> list[str]:
     if not others or point["certainty_equivalent"] is None:
         return ["", ""]
     own = max(others, key=lambda own: own["certainty_equivalent"])
-    gap = max(point["certainty_equivalent"] - own["certainty_equivalent"], 0)
-    return [read.label(own["decision"]), read.unit.cell(gap, read.places)]
+    gap = read.apart(point["certainty_equivalent"], own["certainty_equivalent"])
+    return [read.label(own["decision"]), read.unit.cell(*gap)]
 
 
 def sweep(read: Reading, *, response: bool = False) -> Table:
@@ -131,12 +135,12 @@ def tornado_findings(read: Reading) -> dict[str, list[str]]:
     more = len(turning) - _NAMED
     turns += [f"The table has {more:,} more."] * (more > 0)
     swings = [
-        f"{input_name(row['name'])} ({read.amount(row['swing'], 2)})"
+        f"by {read.amount(row['swing'], 2)} with {input_name(row['name'])}"
         for row in rows[:_NAMED]
         if row["swing"]
     ]
     left = [row[0] for row in skipped(read).rows]
-    moved = f"The {read.measure} moves most with {listed(swings)}."
+    moved = f"The {read.measure} moves {listed(swings)}."
     return {
         "What would change it": turns,
         "What matters most": [moved if swings else f"No input moves the {read.measure}."]

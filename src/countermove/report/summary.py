@@ -34,7 +34,7 @@ def summary(read: Reading) -> Summary:
     facts: Mapping[str, Sequence[str]] = {}
     table = None
     if read.kind == "sweep":
-        headline, *lead = sensitivity.switches(read)
+        (headline, *lead), table = sensitivity.switches(read), sensitivity.sweep(read)
     elif read.kind == "tornado":
         headline, *lead = sensitivity.tornado_headline(read)
         facts = sensitivity.tornado_findings(read)

@@ -71,13 +71,11 @@ def _ranking(read: Reading, lines: int) -> str:
 
 def _particulars(read: Reading, verbose: bool) -> Iterator[_Block]:
     """The tables that are part of the answer itself."""
-    if read.kind == "sweep":
-        yield sensitivity.sweep(read)
-    elif read.kind == "tornado":
+    if read.kind == "tornado":
         yield sensitivity.tornado(read)
     elif read.kind == "robustness":
         yield tables.contenders(read, read.data)
-    else:
+    elif read.solution:
         yield from tables.allocations(read)
         yield tables.roster(read)
         policies = tables.policies(read)
@@ -94,8 +92,8 @@ def _detail(read: Reading) -> Iterator[_Block]:
         yield sensitivity.skipped(read)
     if read.solution:
         yield tables.options(read)
-        said = forecasts.sentences(read)
-        yield _lines(*said) if len(said) > MOST_DECISIONS else ""
+        if len(expected := forecasts.sentences(read)) > MOST_DECISIONS:
+            yield _lines(*expected)
         yield tables.responses(read)
         yield _lines(*analysts.accuracy(read))
     for position, step in enumerate(read.steps, 1):

@@ -19,7 +19,7 @@ _RIVALS = 5
 def _swept(read: Reading, ax: Axes, label: str) -> None:
     for switch in read.data["switches"]:
         ax.axvline(sum(switch["between"]) / 2, color=style.INK, linestyle="--", linewidth=0.8)
-    style.numeric(ax.xaxis, 4)
+    style.numeric(ax.xaxis, 3 if style.has_rows(ax) else 5)
     style.finish(ax, sensitivity.input_name(read.data["variable"]), label)
 
 
@@ -59,8 +59,9 @@ def sweep_worth(read: Reading, ax: Axes) -> None:
         lines += ax.plot(
             places, heights, color=style.OTHERS[position], linestyle=dashes, marker="."
         )
-        labels.append(label)
-        near += [*heights[np.abs(heights - best) <= max(3 * np.ptp(best), np.abs(best).max())]]
+        close = heights[np.abs(heights - best) <= max(3 * np.ptp(best), np.abs(best).max())]
+        labels.append(label + " (off the chart)" * (not len(close)))
+        near += [*close]
     if not curves:
         ax.plot(places, best, "o", color=style.ADVISED)
     # A ruinous rival runs off the chart, so as not to flatten the close ones.

@@ -38,6 +38,11 @@ def literal(text: str, most: int = 44) -> str:
     return "\n".join(lines).replace("$", r"\$")
 
 
+def has_rows(ax: Axes) -> bool:
+    """Whether `name_rows` labelled the axes, which leaves them narrow."""
+    return ax.get_label() == _ROWED
+
+
 def height(ax: Axes) -> float:
     """The points of height that a drawn chart needs for its rows and its legend."""
 
@@ -45,7 +50,7 @@ def height(ax: Axes) -> float:
         return int(text.get_text().count("\n")) + 1
 
     needed: float = _PLOT
-    if ax.get_label() == _ROWED:
+    if has_rows(ax):
         labels = ax.get_yticklabels()
         needed = max(_FRAME + len(labels) * (_ROW_GAP + _LINE * max(map(lines, labels))), 125)
     if box := ax.get_legend():
@@ -105,7 +110,7 @@ def _longest(ax: Axes) -> int:
 
 def finish(ax: Axes, x: str, y: str = "", grid: Any = "y") -> None:
     """Name the axes, and leave only a light grid."""
-    if ax.get_label() == _ROWED:
+    if has_rows(ax):
         ax.set_xlabel(literal(x, 24 if _longest(ax) > 12 else 34))
         ax.set_ylabel(literal(y, 14 + 3 * len(ax.get_yticks())) if _longest(ax) < 8 else "")
     else:

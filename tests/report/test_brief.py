@@ -1,0 +1,129 @@
+"""The first screen, and what a manager finds below it."""
+
+import csv
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import countermove as cm
+from countermove.cli.main import main
+from countermove.model.deadline import OutOfTime, heeding
+from countermove.report import page, text
+
+FLOOD = Path(__file__).with_name("flood.yaml")
+JARGON = r"(?i)tolerance|certainty equivalent|R-hat|paper's|\bARA\b|Monte Carlo|utility"
+
+
+def flat(shown):
+    return " ".join(str(shown).split())
+
+
+def test_the_first_screen_says_what_to_do_and_what_comes_of_it():
+    # With pumps and guards a flood has chance 0.2 * 0.5, so the cost is 50 + 80 + 5. Today it is
+    # 0.4 * 800 + 5. The guards alone cost 30 + 160 + 5; all three 140 + 40 + 5; cover 170 + 5.
+    shown = flat(cm.solve(cm.load(FLOOD), seed=1, analysis="complete"))
+    expected = [
+        "Build Pumps and Guards at the sluice gates; choose no cover.",
+        "The expected cost is €135,000. That saves €190,000 against today's plan of doing nothing.",
+        "outlay €50,000 €0 chance of flood 10% 40% average repairs €80,000 €320,000",
+        "typical year €55,000 €5,000 cost, bad year (1 in 20) €855,000 €805,000",
+        "The rebels will not sabotage. The thieves will steal.",
+        "The runner-up is full cover, which costs €40,000 more.",
+        "The computation is exact",
+    ]
+    assert [phrase for phrase in expected if phrase not in shown] == []
+
+
+def test_an_analysis_fits_one_screen_and_verbose_has_the_rest(result):
+    for case in ("protocols", "pirates", "oil", "jump", "minimax", "flood"):
+        lines = str(result(case)).splitlines()
+        assert len(lines) <= 32 and max(map(len, lines)) <= 96, case
+        assert not re.search(JARGON, str(result(case)).partition("For the analyst")[0]), case
+        assert "certainty equivalent" in result(case).text(verbose=True)
+
+
+def test_the_page_keeps_jargon_for_its_closing_section(html, name):
+    brief = html(name).partition("<h2>For analysts")[0].partition("</style>")[2]
+    assert name == "undecided" or not re.search(JARGON, brief)
+
+
+def test_the_page_has_each_adversary_the_notes_and_her_doubts(html):
+    shown = html("flood")
+    expected = [
+        "The coming year&#39;s works.",
+        "From the surveyor&#39;s &lt;b&gt;estimate&lt;/b&gt;, in $ of today.",
+        "How the rebels will respond",
+        "How the thieves will respond",
+        "How often each choice was best",
+        "The value of learning each figure first",
+        "All 16 options, best first",
+    ]
+    assert [phrase for phrase in expected if phrase not in shown] == []
+
+
+def test_a_tornado_says_where_the_advice_changes(result):
+    # Full cover costs the premium + 5, against 135; the advice costs 55 + damage / 10.
+    shown = flat(result("tornado"))
+    assert "damage 640 960 €119,000 €151,000" in shown
+    varied = cm.tornado(cm.load(FLOOD), {"premium": (100, 200)}, seed=1, analysis="complete")
+    assert re.search(
+        r"premium, now 170, is below about 1[23]\d, the best .* full cover", flat(varied)
+    )
+
+
+def test_the_csv_has_every_portfolio_ranked(tmp_path):
+    path = tmp_path / "out.csv"
+    assert main(["solve", str(FLOOD), "--analysis", "complete", "--csv", str(path)]) == 0
+    rows = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+    assert [int(row["rank"]) for row in rows] == [*range(1, 17)]
+    worths = [float(row["certainty_equivalent"]) for row in rows]
+    assert worths == sorted(worths, reverse=True) and worths[:2] == pytest.approx([-135, -175])
+    assert rows[0]["build[Pumps]"] == "1" and float(rows[0]["mean flood"]) == pytest.approx(0.1)
+
+
+def test_one_forecast_of_a_rival_who_cannot_see_the_bid():
+    game = cm.loads(
+        """
+        format: 1
+        decisions:
+          our_bid: {agent: us, range: [8, 15]}
+          their_bid: {agent: rival, options: [10, 12]}
+        agents:
+          us: {payoff: (our_bid < their_bid) * (our_bid - 9)}
+          rival:
+            payoff: (their_bid <= our_bid) * (their_bid - 9)
+            believes: {our_bid: "uniform(11, 15)"}
+        """
+    )
+    solved = cm.solve(game, seed=1)
+    assert "The rival's bid will be 12." in flat(solved)
+    assert "to each option" not in solved.text(verbose=True) + page.render(solved.to_dict())
+
+
+def test_a_run_cut_short_before_some_responses_still_has_a_page(result):
+    data = result("pirates").steps[-1].to_dict()
+    for option in (*data["alternatives"], data["runner_up"]):
+        if option["decision"] == {"protection": "team"}:
+            option["response"] = {}
+    assert "in response to each option" in page.render(data) and text.render(data, verbose=True)
+
+
+def test_figures_are_left_out_once_time_is_up(result):
+    class Passed:
+        def check(self):
+            raise OutOfTime
+
+    data = result("pirates").to_dict()
+    with heeding(Passed()):
+        shown = page.render(data)
+    assert "<svg" not in shown and "Time ran out before this figure" in shown
+    assert "Choose guard for protection." in shown and "<table" in shown
+
+
+def test_a_game_shows_its_diagram_in_a_fresh_notebook():
+    script = "import countermove; assert '<svg' in countermove.load('pirates')._repr_html_()"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
