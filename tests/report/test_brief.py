@@ -103,6 +103,22 @@ def test_one_forecast_of_a_rival_who_cannot_see_the_bid():
     assert "to each option" not in solved.text(verbose=True) + page.render(solved.to_dict())
 
 
+@pytest.mark.parametrize(("edge", "safe"), [("1 / 3", True), ("1 / 2", False)])
+def test_rounding_is_called_safe_only_if_it_left_the_tie(edge, safe):
+    game = cm.game(
+        decisions={
+            "wall": {"agent": "town", "range": [0, 1]},
+            "raid": {"agent": "band", "options": [0, 1], "sees": ["wall"]},
+        },
+        agents={
+            "town": {"payoff": "-wall - 9 * raid"},
+            "band": {"payoff": f"raid * ({edge} - wall)"},
+        },
+    )
+    shown = flat(cm.solve(game, seed=1))
+    assert "indifferent" in shown and ("rounded to the safe side" in shown) == safe
+
+
 def test_a_run_cut_short_before_some_responses_still_has_a_page(result):
     data = result("pirates").steps[-1].to_dict()
     for option in (*data["alternatives"], data["runner_up"]):

@@ -6,7 +6,7 @@ import math
 
 from .names import Data, agent, possessive
 from .reading import Reading
-from .words import capital, chance, counted, listed, spoken
+from .words import chance, counted, listed, spoken
 
 _NORMAL_95 = 1.96
 _MATTERS = 0.05
@@ -120,18 +120,20 @@ def learning(read: Reading) -> list[str]:
 def untested(read: Reading) -> str:
     """What to say when no trial valued the recommendation."""
     weighed = read.solution["analysis"] == "ara" and not read.alone
-    lead = f"the stated doubts about {read.him} are allowed for, but " * weighed
-    return capital(f"{lead}the advice was not tested against other figures.")
+    if weighed:
+        return f"The stated doubts about {read.him} are allowed for, but no others."
+    return "The advice was not tested against other figures."
 
 
 def _margin(read: Reading) -> str:
-    """How wrong the figures must be for the runner-up to win."""
+    """What it would take for the runner-up to win."""
     if read.solution["precision"] or read.mixed or len(read.ranked) < 2 or read.overruled:
         return ""
     best, second = (read.worth(one) or 0 for one in read.ranked[:2])
     if best - second <= 1e-9 * abs(best):
         return ""
-    return f"It would take an error of {read.gap(best, second)} in the runner-up's favour."
+    such = f", such as another response from {read.him}" * (not read.alone)
+    return f"Anything that closes the runner-up's gap of {read.gap(best, second)}{such}."
 
 
 def findings(read: Reading) -> list[str]:

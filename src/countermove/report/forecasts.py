@@ -143,6 +143,8 @@ def sentence(read: Reading, name: str, own: Data) -> str:
     line = f"{lead} will {adverb}be {read.value(name, first['value'])}"
     if not adverb:
         return f"{line}."
+    if len(ranked) == len(shares) == 2:
+        shares[1] = read.bare(name, ranked[1]["value"])
     others = f"; otherwise {listed(shares[1:], last='or')}" * bool(shares[1:])
     return f"{line}, at {_chance(first)}{others}."
 

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
+from typing import Any
+
 from . import actions, outcomes
 from .names import SHOWN_ENTRIES, agent, entries
 from .reading import Reading
@@ -128,7 +132,7 @@ def what_could_happen(read: Reading) -> str:
         value, places = outcomes.case(own, share)
         value = read.snap_to_zero(value) or 0
         noun = "gain" if value > 0 else "cost" if value < 0 else read.noun
-        return f"{noun}s {read.unit.amount(abs(value), places)}"
+        return f"{noun}s {read.unit.amount(abs(value), places) if value else 'nothing'}"
 
     good, typical, bad, worse = (comes_to(share) for _, share in outcomes.CASES)
     if not outcomes.varies(read.chosen):
@@ -152,6 +156,15 @@ def reason(read: Reading) -> str:
     )
 
 
+def _moved(rounded: Any, exact: Any) -> bool:
+    """Whether rounding changed a choice by more than the error of the arithmetic."""
+    if isinstance(exact, Mapping):
+        return any(_moved(rounded[key], exact[key]) for key in exact)
+    if isinstance(exact, list):
+        return len(rounded) != len(exact) or any(map(_moved, rounded, exact))
+    return not math.isclose(rounded, exact) if isinstance(exact, float) else rounded != exact
+
+
 def tie(read: Reading) -> str:
     """That an adversary is left with no sole best response, or by what margin he is not."""
     solution = {} if read.overruled else read.solution
@@ -159,8 +172,9 @@ def tie(read: Reading) -> str:
         lead = read.units[read.adversaries[-1]].about(margin, 6)
         return f"Only choices at which {read.his} response leads by {lead} or more were compared."
     rounded = read.rounded(read.decision)
-    safe = "The advice is rounded to the safe side: keep to its figures."
-    safe = safe if rounded.get("at_tie") and rounded.get("holds") else ""
+    safe = "Keep to the advice's figures." * bool(rounded.get("at_tie"))
+    if safe and rounded["holds"] and _moved(rounded["decision"], read.decision):
+        safe = "The advice is rounded to the safe side: keep to its figures."
     if not (own := solution.get("indifference")):
         return safe and f"A small step away, the {read.noun} jumps. {safe}"
     options = [read.label(choice) for choice in own["responses"]]
