@@ -97,7 +97,7 @@ def longest_gap(line: list[str], limit: float) -> list[str]:
 
 
 def ours(frame: FrameType | None) -> Iterator[FrameType]:
-    return (f for f, _ in traceback.walk_stack(frame) if "countermove" in f.f_globals["__name__"])
+    return (f for f, _ in traceback.walk_stack(frame) if "countermove" in f.f_code.co_filename)
 
 
 def main() -> None:
