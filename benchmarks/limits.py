@@ -35,7 +35,7 @@ ROWS = {
     "Tabulating policies": ("solve {models}/pigs-8.bifxml", 1),
     "Sampling, then a report": ("analyse ddos --attackers 100000 --report {out}/r.html", 5),
     "Chains": ("solve ddos --method aps", 3),
-    "Trials": ("robustness server-investment --trials 100000000", 5),
+    "Trials": ("robustness {models}/options-100.yaml --trials 100000000", 5),
     "A sweep": ("sweep security-protocols --vary confidence=10:200 --points 1000", 5),
     "A dense diagram": ("solve {models}/dense-diagram.yaml --report {out}/r.html", 5),
 }
