@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..model.deadline import poll
 from ..model.graph import Array
 from ..simulate.clock import Clock
 from .coefficients import EPSILON
@@ -35,6 +36,7 @@ def tops(
     pattern: Matrix, values: Array, simplex: int, others: Array | None = None
 ) -> tuple[Array, Array]:
     """The largest value of each row, given its entries; and at that point, that of `others`."""
+    poll()
     height, width = pattern.shape
     rows = np.repeat(np.arange(height), np.diff(pattern.indptr))
     constant = pattern.indices == width - 1

@@ -15,6 +15,8 @@ from .problem import Problem
 
 _PROJECTED_RESOLUTION = 1e-7
 """The share of a range to which a projection is placed along an edge."""
+_NUMBERS = 1 << 18
+"""The coordinates repaired at once. Each is tried at every cut, which makes tens of megabytes."""
 _CUTS, _ROUNDS = 15, 10
 """Ten rounds of sixteen parts place the edge to twelve digits."""
 
@@ -83,4 +85,6 @@ class Repaired:
 
     def __call__(self, points: Array, rows: Array | None = None) -> Array:
         rows = np.arange(self.count) if rows is None else rows
-        return self._problem(self.admitted(points, rows), rows)
+        step = max(1, _NUMBERS // (len(rows) * self.space.dimension))
+        blocks = (points[first : first + step] for first in range(0, len(points), step))
+        return np.concatenate([self._problem(self.admitted(own, rows), rows) for own in blocks])
