@@ -38,6 +38,9 @@ def salvaging(run: Run) -> Iterator[None]:
             best = live[np.argsort(-batch.mean[live], kind="stable")[:EVERY_OPTION]]
             standing.alternatives = [Entry(batch, int(place)) for place in np.sort(best)]
         standing.reconcile(run.worth)
+    if run.space.mixture:
+        # The random mixes of a first scan are no options to show, and each names every choice.
+        standing.alternatives = [e for e in standing.alternatives if np.count_nonzero(e.point) == 1]
     run.runner = Runner(Clock(min(_GRACE, time_left())), None, None)
     run.direct.runner = run.runner
     with suppress(OutOfTime), heeding(run.runner.clock):
