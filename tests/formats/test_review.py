@@ -101,6 +101,11 @@ def test_faults_of_the_file_its_formulas_and_their_meaning_come_together(run_che
     ]
 
 
+def test_a_name_is_suggested_although_its_own_formula_is_faulty():
+    error = errors_of(with_slips(("[total]", "[totl]"), ("breach * loss", "breach loss")))
+    assert error.errors[1].cause.endswith("Did you mean 'total'?")
+
+
 def test_each_unknown_name_is_reported_once():
     text = GOOD.replace("normal(10, 2)", "normal(mu, sigma)").replace("-total", "-total - mu")
     assert re.findall("unknown name '(.*?)'", str(errors_of(text))) == ["mu", "sigma"]

@@ -218,7 +218,7 @@ def _with_a_slip(text, rng):
             (r"\w+", re.findall(r"\w+", text)),
         ]
     )
-    place = rng.choice(list(re.finditer(pattern, text))[1:])
+    place = rng.choice(list(re.finditer(pattern, text))[1:] or [re.search("$", text)])
     return text[: place.start()] + rng.choice(others) + text[place.end() :]
 
 

@@ -177,6 +177,9 @@ class _Reader:
     def _decision(self, name: str, item: Item) -> Decision:
         path = ("decisions", name)
         source = self.lines[path]
+        if item.kind != "mapping" and not item.empty:
+            error = self.values.expected("keys such as 'agent: ...'", item, name)
+            raise ModelError(f"{error.cause} A value belongs under 'variables'.", error.source)
         fields = self._fields(item, path, DECISION_KEYS, "a decision")
         if path in self.unread:
             return Decision(name, "")
@@ -280,7 +283,8 @@ class _Reader:
                 free = [one for one in known if one not in entries]
                 meant = next((one for one in free if f"'{one}'?" in error.cause), None)
                 if meant is None:
-                    self._note(path, error)
+                    if path not in self.unread:
+                        self._note(path, error)
                     # It may be a variable that has lost its indentation, or a section of them.
                     strays = value.children[::2] if value.kind == "mapping" else []
                     self.unread.update(("variables", one.text) for one in (key, *strays))

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import re
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 from ..model.builder import Builder
+from ..model.checks import check_structure
 from ..model.compiler import located
 from ..model.deadline import OutOfTime, poll
 from ..model.domains import with_label_lists
@@ -28,6 +29,8 @@ from ..model.tokens import canonical, corrected, is_name, tokenize, written
 from ..model.views import Model
 from . import habits, limits
 from .corrections import as_entry, in_line
+
+Check = Callable[[Game], object]
 
 _CPU_SECONDS = 1.0
 """A large model is not compiled again once this much has been spent, so that it is refused soon."""
@@ -55,32 +58,32 @@ def refuse(game: Game, errors: Sequence[ModelError], unread: Collection[Path] = 
 
 
 def _faults(game: Game, unread: Collection[Path]) -> Iterator[ModelError]:
-    started = time.process_time()
     if not game.agents:
         return
-    game, faulty = with_label_lists(game), set(unread)
+    deadline, misread = time.process_time() + _CPU_SECONDS, set()
+    game = with_label_lists(game)
     for path, error in _Proofreader(game, unread).faults():
-        faulty.add(path)
+        misread.add(path)
         if error:
             yield error
-    # Compiling would call the user's functions again.
+    # Names are checked while most of the game is still there to be suggested.
+    stages: list[tuple[Check, Collection[Path]]] = [(check_structure, unread), (Model, misread)]
     if any(isinstance(part, Code) for _, own in definitions(game) for part in parts(own)):
-        return
-    while time.process_time() < started + _CPU_SECONDS:
-        game = without(game, faulty) if faulty else game
-        if (error := _first_fault(game)) is None:
-            return
-        keyed = _missing_key(game, error)
-        yield keyed or error
-        part = blamed(game, (keyed or error).source)
-        if part is None or part in faulty or _TOO_LARGE.search(error.cause):
-            return
-        faulty = {part}
+        stages.pop()  # compiling would call the user's functions again
+    for check, faulty in stages:
+        game, mended = without(game, faulty), None
+        while time.process_time() < deadline and (error := _first_fault(check, game)):
+            error = (check is Model and _missing_key(game, error)) or error
+            yield error
+            part = blamed(game, error.source)
+            if part is None or part == mended or _TOO_LARGE.search(error.cause):
+                return
+            game, mended = without(game, [part]), part
 
 
-def _first_fault(game: Game) -> ModelError | None:
+def _first_fault(check: Check, game: Game) -> ModelError | None:
     try:
-        Model(game)
+        check(game)
     except ModelError as error:
         return error
     return None
@@ -104,7 +107,7 @@ def _missing_key(game: Game, error: ModelError) -> ModelError | None:
             # Tables that are used together may need their keys together.
             together = {other: its[header] for other, its in versions.items() if header in its}
             for keyed in [{name: table}, together][: len(together)]:
-                after = _first_fault(replace(game, variables={**game.variables, **keyed}))
+                after = _first_fault(Model, replace(game, variables={**game.variables, **keyed}))
                 if after is None or not _concerns(game, after, name):
                     key = "HEADER" if table.origin and table.origin.outside else as_entry(header)
                     where = f" on line {error.source.line}" if error.source.line else ""

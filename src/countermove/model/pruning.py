@@ -39,6 +39,8 @@ def source_name(path: Path) -> str:
 
 def without(game: Game, paths: Collection[Path]) -> Game:
     """The game less these parts, and less all that depends on them."""
+    if not paths:
+        return game
     reported = ("notes", "outcomes", "baseline")
     named = [defined(path) for path in paths if path[0] not in reported and path[2:] != ("sees",)]
     gone = set(map(canonical, dependents(game, filter(None, named))))
@@ -83,5 +85,5 @@ def without(game: Game, paths: Collection[Path]) -> Game:
         agents=tuple(map(agent, game.agents)),
         notes=kept(game.notes, "notes"),
         outcomes=tuple(outcomes),
-        baseline=kept(game.baseline, "baseline"),
+        baseline=kept(game.baseline, "baseline") if decisions else {},
     )
