@@ -86,6 +86,7 @@ def test_sampled_outcomes_and_quantiles():
         d = option["decision"]["d"]
         assert covers(option["outcomes"]["loss"], 100 - 10 * d)
         assert covers(option["payoff"], -100 + 9 * d)
+    assert result.baseline["payoff"]["mean"] == pytest.approx(-100, abs=0.1)
     assert quantiles(result.payoff)[0.05] == pytest.approx(-108 - 10 * 0.6745, abs=1)
     assert result.baseline["expected_saving"] == pytest.approx(72, abs=1.5)
     saving = 101 - 8 - 50 * math.log(0.8 + 0.2 * math.exp(101 / 50))
@@ -203,3 +204,12 @@ def test_the_intervals_of_forecasts_cover(doubts):
     # The 240 intervals share samples, so count as about 60: 5% and three standard errors.
     assert sum(misses) / len(misses) < 0.135
     assert 0 < sum(widths) / len(widths) < 1.5
+
+
+def test_the_baseline_s_loss_and_cost_agree():
+    variables = {"loss": "sum(lognormal(0, 1, size=3)) * (1 - d)", "other": "2 * loss"}
+    game = model({"d": she(0, 1)}, "-d - loss", **variables)
+    asked = {"outcomes": ["loss", "other"], "baseline": {"d": 0}}
+    baseline = cm.analyse(load(game | asked), seed=1, workers=1).baseline
+    means = [own["mean"] for own in baseline["outcomes"].values()]
+    assert means == pytest.approx([k * -baseline["certainty_equivalent"] for k in (1, 2)], 1e-9)

@@ -29,6 +29,8 @@ from ..verify.standing import Batch, Entry
 
 _LEVELS = 3
 """The most times that the samples grow for a baseline, which decides nothing."""
+_FINE_LEVEL = 2
+"""Sixteen times the first sample, which for most models gives a value to about 1%."""
 _WORK = 2e8
 """For valuing the answer and the baseline side by side: some tenths of a second."""
 
@@ -150,8 +152,8 @@ def _solved(run: Run, model: Model, purpose: str) -> Run:
 
 
 def _affordable(run: Run, answer: Entry) -> int:
-    """A level above the answer's, or the highest below that which is cheap."""
-    level = answer.batch.level + run.sizing.can_grow(answer.batch.level)
+    """The answer's level or a fine one, or the highest below that which is cheap."""
+    level = max(answer.batch.level, _FINE_LEVEL * run.sizing.can_grow(0))
     while level and REPLICATES * run.work(run.sizing.effort(level), 2) > _WORK:
         level -= 1
     return level
@@ -182,11 +184,11 @@ def _on_common_noise(
 def _anchored(answer: Entry, entry: Entry, gap: float, error: float) -> tuple[Entry, float]:
     """The baseline's entry, and the standard error of what it trails the answer by.
 
-    Where common noise measures that `gap` better than two separate values do, the baseline's value
+    Where common noise measures that `gap` twice as well as two separate values do, the baseline's value
     becomes the answer's less the gap, so that the three figures shown agree.
     """
     apart = float(np.hypot(answer.error, entry.error))
-    if not (np.isfinite(gap) and error < apart and entry.error):
+    if not (np.isfinite(gap) and error < apart / 2 and entry.error):
         return entry, apart
     batch, shift = entry.batch, answer.value - gap - entry.value
     records = [{**record, "values": record["values"] + shift} for record in batch.records]

@@ -37,7 +37,7 @@ _DRAWS, _CELLS = 256, 32
 """Caps on the first level's samples and scan. A trial looks only for regrets of some size."""
 _BLOCK, _BLOCK_WORK = 5000, 2e8
 """The most trials in a job, and the most work: some tenths of a second."""
-_VALUES, _DRAWN = 1 << 21, 1 << 23
+_VALUES, _DRAWN = 1 << 20, 1 << 23
 """The most values of choices, and the most numbers drawn, in a batch of trials. With the arrays
 made from them, that is some hundred megabytes. The default trials may have more values."""
 _DESCRIBED = 8

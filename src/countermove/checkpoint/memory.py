@@ -10,14 +10,14 @@ _MOST_BYTES = 1 << 26
 
 
 class Memory:
-    """The `Store` of one step, whose streams tell its plans apart."""
+    """The `Store` of one step, whose plans are told apart by their streams and what they report."""
 
     def __init__(self) -> None:
         self._records: dict[str, Record] = {}
         self._bytes = 0
 
     def key(self, shared: object, job: Job) -> str:
-        return fingerprint(job, code=False)
+        return fingerprint((job, getattr(shared, "reported", "")), code=False)
 
     def fetch(self, key: str) -> Record | None:
         return self._records.get(key)

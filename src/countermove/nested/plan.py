@@ -27,6 +27,8 @@ class Plan:
     margin: float = 0.0
     linear: bool = True
     """Whether linear programs may be used; not once their coefficients have met a fault."""
+    reported: str = ""
+    """The outcome that stands in place of her payoff in the root program, if one does."""
 
     @property
     def root(self) -> Program:

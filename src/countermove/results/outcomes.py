@@ -33,6 +33,8 @@ _MOST_ENTRIES = 32
 """Of an outcome that is a table. Each costs as much as an outcome of its own."""
 _WORK = 1e8
 """For each pass over one number: about a tenth of a second."""
+_REPLAYED = 2e8
+"""For valuing a number on the noise of a finished batch: as much as a baseline's may take."""
 _GLANCE = 1e7
 """For the payoff of a model that asks for nothing, where the cost should not be noticed."""
 _FEWEST = 3
@@ -124,7 +126,7 @@ def _measured(
 ) -> list[Spread]:
     """The spread of one number at each entry. A fault in it costs a warning, and not the run."""
     try:
-        own = _reporting(run, node)
+        own = _reporting(run, name, node)
         found = _quantiles(run, own, entries, close, _WORK)
         if not any("distribution" in spread for spread in found):
             for spread, mean in zip(found, _means(run, own, name, entries, close), strict=True):
@@ -138,12 +140,12 @@ def _measured(
         return _measured(run, name, node, entries[:1], 1) + rest if rest else [unknown()]
 
 
-def _reporting(run: Run, node: Node) -> Run:
+def _reporting(run: Run, name: str, node: Node) -> Run:
     """The run with this number in place of her payoff, and nothing yet known of it."""
     direct = run.plan.direct
     diagram = copy(direct.diagram)
     diagram.programs = {**diagram.programs, diagram.root: direct.diagram.reporting(node)}
-    plan = replace(direct, diagram=diagram, margin=0.0)
+    plan = replace(direct, diagram=diagram, margin=0.0, reported=name)
     vars(plan)["optimisers"] = direct.optimisers
     own = copy(run)
     own.standing, own.surveyed = Standing(), Surveyed(run.space)
@@ -196,10 +198,29 @@ def _means(solved: Run, run: Run, name: str, entries: Sequence[Entry], close: in
     while level and REPLICATES * run.work(run.sizing.effort(level), close) > _WORK:
         level -= 1
     coarser = lightest.batch.level < entries[0].batch.level
-    if level or (coarser and run.plan.root.policies):
-        closer = _sampled(solved, run, entries[:close], level, entries[0])
-        found[:close] = [Entry(closer, place) for place in range(close)]
+    for place, entry in enumerate(entries[:close]):
+        if replayed := _on_its_own_noise(solved, run, entry, level):
+            found[place] = replayed
+        elif level or (coarser and run.plan.root.policies):
+            found[place] = Entry(_sampled(solved, run, [entry], level, entries[0]), 0)
     return [_with_interval(run, *own) for own in zip(found, poor, strict=True)]
+
+
+def _on_its_own_noise(solved: Run, run: Run, entry: Entry, level: int) -> Entry | None:
+    """The number on the very noise behind an entry's value, if that is large enough and cheap.
+
+    A mean loss and the expected cost that it makes up then agree, as a reader expects.
+    """
+    batch, shadow = entry.batch, copy(solved)
+    efforts = solved.efforts(batch.level, None)
+    work = len(efforts) * run.work(efforts[0], len(batch.points))
+    alike = run.plan.root.sampled and solved.sizing.sampled and not solved.plan.aps
+    if batch.turn is None or batch.level < level or work > _REPLAYED or not alike:
+        return None
+    # With the sizes of the solve, the replicates are grouped into the same jobs as they were.
+    shadow.plan = run.plan
+    records = shadow.replicated(efforts, batch.points, "valuing outcomes", False, batch.turn)
+    return Entry(Batch(batch.points, records, batch.level, 0 * batch.doubt), entry.place)
 
 
 def _survey(solved: Run, run: Run, name: str, points: Array) -> bool:

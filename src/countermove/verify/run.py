@@ -220,6 +220,7 @@ class Run:
         records = self.replicated(efforts, points, label, describe)
         self.pending.clear()
         batch, turn = self.batch(points, records, level), self.counts["rounds"]
+        batch.turn = turn if most is None else None
         if describe:
             hidden_error.add_unseen_responses(self, batch, efforts)
         if describe and most is None and self.plan.may_be_biased:

@@ -31,6 +31,8 @@ class Batch:
     """At which points the replicates differ on his response by more than the adversaries drawn."""
     bias: Array | None = None
     """The part of the doubt that comes from later moves being solved on small samples."""
+    turn: int | None = None
+    """The round whose noise it was drawn on, if it has all the replicates of its level."""
 
     @classmethod
     def of(cls, points: Array, values: Array, level: int) -> Batch:
