@@ -76,7 +76,9 @@ def test_her_doubts_reach_him_and_his_are_kept_apart():
 def test_a_doubt_about_her_utility():
     hers = {"payoff": "100 * bernoulli(0.5) if d else 40", "utility": "-exp(-payoff / nerve)"}
     hers["perturb"] = {"nerve": "categorical({50: 0.5, 500: 0.5})"}
-    result = cm.analyse(load(model({"d": she(0, 1)}, hers, nerve=500)), seed=1, trials=200)
+    result = cm.analyse(
+        load(model({"d": she(0, 1)}, hers, nerve=500)), seed=1, workers=1, trials=200
+    )
     timid, bold = (-own * math.log(0.5 + 0.5 * math.exp(-100 / own)) for own in (50, 500))
     assert result.steps[1].max_regret == pytest.approx(40 - timid)
     assert result.doubts["value"] == pytest.approx((bold - 40) / 2, rel=0.02)

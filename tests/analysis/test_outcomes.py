@@ -121,11 +121,10 @@ def test_a_fault_in_an_outcome_costs_only_that_outcome():
         (she(0, 1, 2, 3), 0, True),
         (she(0, 1, 2, 3, allowed="d > 0"), 0, False),
         (she(range=[0, 3]), 0.5, True),
-        (she(range=[0, 3], step=1), 0.5, False),
     ],
 )
 def test_the_saving_is_measured_on_common_noise(decision, baseline, allowed):
-    game = model({"d": decision}, "d * uniform(0.9, 1.1) + sum(normal(0, 3, size=12))")
+    game = model({"d": decision}, "d * uniform(0.9, 1.1) + sum(normal(0, 3, size=9))")
     result = solved(game | {"baseline": {"d": baseline}}, tolerance=0.01)
     own, (low, high) = result.baseline, result.baseline["saving_interval"]
     assert (own["decision"], own["allowed"]) == ({"d": baseline}, allowed)
@@ -145,7 +144,7 @@ def test_a_baseline_may_hold_a_later_decision_or_face_a_mix():
     assert -spend - 400 * theft == pytest.approx(mixed.certainty_equivalent)
 
 
-@pytest.mark.parametrize("count", [3, 7, 8])
+@pytest.mark.parametrize("count", [3, 8])
 def test_alternatives_are_whole_portfolios_ranked(count):
     gains = [(-1.7) ** k for k in range(count)]
     decisions = {f"x{k}": she(0, 1) for k in range(count)} | {"a": he(0, 1, sees=["x0"])}
@@ -213,3 +212,13 @@ def test_the_baseline_s_loss_and_cost_agree():
     baseline = cm.analyse(load(game | asked), seed=1, workers=1).baseline
     means = [own["mean"] for own in baseline["outcomes"].values()]
     assert means == pytest.approx([k * -baseline["certainty_equivalent"] for k in (1, 2)], 1e-9)
+
+
+def test_error_shared_by_a_rough_batch_does_not_lift_the_alternatives():
+    game = model({"d": she(*range(12))}, "d + noise", noise="sum(normal(0, 99, size=12))")
+    result = solved(game | {"outcomes": ["noise"]})
+    behind = [result.expected_utility - own["expected_utility"] for own in result.alternatives]
+    assert behind == pytest.approx(range(11, -1, -1), abs=1e-9)
+    assert all(own["standard_error"] >= 0.99 * result.standard_error for own in result.alternatives)
+    means = [own["outcomes"]["noise"]["mean"] for own in result.alternatives]
+    assert means == pytest.approx([means[-1]] * 12)

@@ -107,7 +107,9 @@ def test_a_minimax_recommendation_is_valued_like_an_answer():
     }
     decisions = {"d": she(1, 9), "a": he(0, 1, sees=["d"])}
     game = model(decisions, "-d - hit", his, v=1, hit="100 * a")
-    result = cm.analyse(load(game | {"outcomes": ["hit"], "baseline": {"d": 1}}), seed=1, trials=50)
+    result = cm.analyse(
+        load(game | {"outcomes": ["hit"], "baseline": {"d": 1}}), seed=1, workers=1, trials=50
+    )
     assert (result.basis, result.decision) == ("minimax_regret", {"d": 9})
     assert [result.certainty_equivalent, result.baseline["saving"]] == pytest.approx([-9, -8])
     assert result.recommended["outcomes"]["hit"]["mean"] == 0

@@ -18,17 +18,16 @@ from ..nested.sizing import REPLICATES
 from ..opening.search import solve_opening
 from ..optimise.optimiser import Effort
 from ..results.alternatives import key
+from ..results.anchoring import anchored, beside
 from ..simulate.clock import Clock
 from ..simulate.jobs import Record
-from ..simulate.statistics import mean, standard_error, student
+from ..simulate.statistics import student
 from ..simulate.streams import Stream
 from ..verify.rare_events import with_rare_events
 from ..verify.replicates import replicate
 from ..verify.run import Run
-from ..verify.standing import Batch, Entry
+from ..verify.standing import Entry
 
-_LEVELS = 3
-"""The most times that the samples grow for a baseline, which decides nothing."""
 _FINE_LEVEL = 2
 """Sixteen times the first sample, which for most models gives a value to about 1%."""
 _WORK = 2e8
@@ -83,10 +82,8 @@ def baseline_of(run: Run, model: Model) -> Baseline | None:
     assert answer is not None and entry is not None
     if not (answer.error or entry.error):
         return Baseline(own, entry, 0.0, allowed)
-    gaps = _paired(run, own)
-    doubt = np.hypot(*(one.batch.doubt[:, one.place].max() for one in (answer, entry)))
-    error = float(np.hypot(standard_error(gaps), doubt))
-    return Baseline(own, *_anchored(answer, entry, float(mean(gaps)), error), allowed)
+    batch, errors = anchored(entry.batch, answer, _paired(run, own)[:, None])
+    return Baseline(own, Entry(batch, entry.place), float(errors[entry.place]), allowed)
 
 
 def _among_alternatives(run: Run, plan: dict[str, Holding]) -> Entry | None:
@@ -106,32 +103,22 @@ def _beside(run: Run, listed: Entry) -> Baseline:
     """The baseline from a batch that has the answer too, which is made if there is none."""
     standing, answer = run.standing, run.standing.incumbent
     assert answer is not None
-    entry, place = listed, answer.place
+    entry = listed
     if listed.batch is not answer.batch and not run.sizing.exact:
-        points = np.stack([answer.point, listed.point])
-        level = _affordable(run, answer)
+        points, level = np.stack([answer.point, listed.point]), _affordable(run)
         batch = run.direct.values(points, level, "valuing the baseline", describe=True)
-        entry, place = Entry(batch, 1), 0
         if run.surveyed.findings:
             effort = run.sizing.effort(level)
-            draws = len(batch.records) * (
-                effort.draws if run.plan.root.inner_draws else effort.attackers
-            )
-            batch.doubt[:, 1] = np.maximum(
-                batch.doubt[:, 1], run.surveyed.doubt(entry.point, draws)
-            )
-        if not np.isfinite(batch.mean).all():
-            entry = listed
-    error = float(np.hypot(answer.error, entry.error))
-    if entry.batch is answer.batch:
-        error = float(entry.batch.behind(place)[1][entry.place])
-    elif entry is not listed:
-        gap, paired = (float(own[1]) for own in entry.batch.behind(place))
-        entry, error = _anchored(answer, entry, gap, paired)
+            draws = effort.draws if run.plan.root.inner_draws else effort.attackers
+            unsampled = run.surveyed.doubt(listed.point, draws * len(batch.records))
+            batch.doubt[:, 1] = np.maximum(batch.doubt[:, 1], unsampled)
+        entry = Entry(batch, 1) if np.isfinite(batch.mean).all() else listed
+    batch, errors = beside(entry.batch, answer)
+    entry = entry if batch is entry.batch else Entry(batch, entry.place)
     standing.alternatives = [entry if key(e) == key(entry) else e for e in standing.alternatives]
     if standing.runner_up and key(standing.runner_up) == key(entry):
         standing.runner_up = entry
-    return Baseline(run, entry, error, True)
+    return Baseline(run, entry, float(errors[entry.place]), True)
 
 
 def _solved(run: Run, model: Model, purpose: str) -> Run:
@@ -144,16 +131,17 @@ def _solved(run: Run, model: Model, purpose: str) -> Run:
         fix={},
         margin=None,
         tolerance=None,
-        _levels=_LEVELS,
+        _levels=_affordable(run),
     )
     own = Run(set_up(model, options), options, run.runner, run.stream.at(purpose))
     with_rare_events(solve_opening, own)
     return own
 
 
-def _affordable(run: Run, answer: Entry) -> int:
+def _affordable(run: Run) -> int:
     """The answer's level or a fine one, or the highest below that which is cheap."""
-    level = max(answer.batch.level, _FINE_LEVEL * run.sizing.can_grow(0))
+    assert run.standing.incumbent is not None
+    level = max(run.standing.incumbent.batch.level, _FINE_LEVEL * run.sizing.can_grow(0))
     while level and REPLICATES * run.work(run.sizing.effort(level), 2) > _WORK:
         level -= 1
     return level
@@ -161,8 +149,7 @@ def _affordable(run: Run, answer: Entry) -> int:
 
 def _paired(run: Run, own: Run) -> Array:
     """Replicates of what the answer of the baseline's `own` run trails the main one's by."""
-    assert run.standing.incumbent is not None
-    effort, values = run.sizing.effort(_affordable(run, run.standing.incumbent)), []
+    effort, values = run.sizing.effort(_affordable(run)), []
     for one in (run.direct, own.direct):
         assert one.standing.incumbent is not None
         arguments = [
@@ -179,19 +166,3 @@ def _on_common_noise(
 ) -> Record:
     """A job: one replicate's value, on noise that another plan can be given too."""
     return replicate(plan, stream.at("common", number), clock, effort, point[None], False, 1)
-
-
-def _anchored(answer: Entry, entry: Entry, gap: float, error: float) -> tuple[Entry, float]:
-    """The baseline's entry, and the standard error of what it trails the answer by.
-
-    Where common noise measures that `gap` twice as well as two separate values do, the baseline's value
-    becomes the answer's less the gap, so that the three figures shown agree.
-    """
-    apart = float(np.hypot(answer.error, entry.error))
-    if not (np.isfinite(gap) and error < apart / 2 and entry.error):
-        return entry, apart
-    batch, shift = entry.batch, answer.value - gap - entry.value
-    records = [{**record, "values": record["values"] + shift} for record in batch.records]
-    scatter = standard_error(batch.values[:, entry.place])
-    doubt = np.maximum(batch.doubt, max(answer.error**2 + error**2 - scatter**2, 0.0) ** 0.5)
-    return Entry(Batch(batch.points, records, batch.level, doubt), entry.place), error

@@ -18,7 +18,7 @@ from ..opening.search import solve_opening
 from ..options import Options
 from ..report.metadata import metadata
 from ..results import summary
-from ..results.alternatives import key, listed, ranked
+from ..results.alternatives import anchor, key, listed, ranked
 from ..results.exceedance import exceedance
 from ..results.guarantee import guarantee
 from ..results.indifference import indifference
@@ -111,6 +111,7 @@ def _complete(run: Run, model: Model, extras: _Extras, detail: Detail) -> None:
         compare_with_pure(run, model, run.space.mixture)
     fields["indifference"] = indifference(run)
     fields["policies"], fields["_policies"] = tabulate(run, standing.incumbent.point)
+    anchor(run)
     if detail >= Detail.CURVES:
         fields["exceedance"] = exceedance(run)
     if detail >= Detail.ROUNDED:

@@ -9,11 +9,22 @@ import numpy as np
 from ..nested.setup import EVERY_OPTION
 from ..verify.run import Run
 from ..verify.standing import Entry
+from .anchoring import beside
 
 
 def key(entry: Entry) -> bytes:
     """The same for entries at the same point."""
     return (entry.point + 0.0).tobytes()
+
+
+def anchor(run: Run) -> None:
+    """Tie the alternatives that were valued only roughly to the answer's final value."""
+    standing, answer = run.standing, run.standing.incumbent
+    if answer is None or not run.sizing.sampled:
+        return
+    batches = {id(entry.batch): entry.batch for entry in standing.alternatives}
+    batches = {own: beside(batch, answer)[0] for own, batch in batches.items()}
+    standing.alternatives = [Entry(batches[id(e.batch)], e.place) for e in standing.alternatives]
 
 
 def listed(run: Run) -> list[Entry]:

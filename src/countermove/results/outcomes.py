@@ -25,6 +25,7 @@ from ..rare.screening import is_tame
 from ..simulate.statistics import student
 from ..verify.run import Run
 from ..verify.standing import Batch, Entry, Standing
+from .anchoring import beside
 from .spread import spreads, unknown
 
 Spread = dict[str, Any]
@@ -45,6 +46,8 @@ mean may rest on an event that the sample has barely met."""
 _LAST_LEVEL = 3
 _CLOSE, _ROUGH = (2048, 16384), (256, 1024)
 """Adversaries and draws behind the quantiles of the answer, and of each other choice."""
+_SAMPLES = 4
+"""The parts of the answer's sample: the fewest whose scatter gives its mean a usable error."""
 _YES_OR_NO = frozenset({"lt", "le", "gt", "ge", "eq", "ne", "and", "or", "not", "between"})
 _KEEPS_YES_OR_NO = frozenset({"mul", "minimum", "maximum", "min", "max", "prod", "stack"})
 _PASSES_ON = frozenset({"seen", "require", "index", "take", "expand"})
@@ -165,10 +168,12 @@ def _effort(solved: Run, entry: Entry, sizes: tuple[int, int]) -> Effort:
 def _quantiles(
     solved: Run, run: Run, entries: Sequence[Entry], close: int, budget: float
 ) -> list[Spread]:
-    found = spreads(run, _points(entries[:close]), _effort(solved, entries[0], _CLOSE), budget)
+    found = spreads(
+        run, _points(entries[:close]), _effort(solved, entries[0], _CLOSE), budget, _SAMPLES
+    )
     if rest := entries[close:]:
         lightest = min(rest, key=lambda entry: entry.batch.level)
-        found += spreads(run, _points(rest), _effort(solved, lightest, _ROUGH), budget)
+        found += spreads(run, _points(rest), _effort(solved, lightest, _ROUGH), budget, 1)
     return found
 
 
@@ -203,6 +208,8 @@ def _means(solved: Run, run: Run, name: str, entries: Sequence[Entry], close: in
             found[place] = replayed
         elif level or (coarser and run.plan.root.policies):
             found[place] = Entry(_sampled(solved, run, [entry], level, entries[0]), 0)
+    batch = beside(batch, found[0])[0]
+    found[close:] = [Entry(batch, place) for place in range(close, len(entries))]
     return [_with_interval(run, *own) for own in zip(found, poor, strict=True)]
 
 

@@ -22,39 +22,33 @@ from ..verify.tails import outcomes, whole_frames
 PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOST_LABELS = 64
 """Of an outcome that is a label, the likeliest are kept."""
-_SAMPLES = 4
-"""Independent samples that are pooled: the fewest whose scatter gives a usable error."""
-_LEAST = 8, 32
-"""Adversaries and draws in each sample, however dear they are."""
+_LEAST = 32, 128
+"""Adversaries and draws, however dear they are."""
 _ROUNDING = 1e-12
 """An exact sum of probabilities may fall this far short of the 0.25 that it stands for."""
 _KEPT = 4000
 """The most atoms kept of one sample at one choice. Each probability shown is a multiple of its
 inverse, so that thinning leaves those quantiles as they were."""
-_CHOICES = 32
-"""In one job, which bounds the atoms that are held."""
 
 
-def spreads(run: Run, points: Array, effort: Effort, budget: float) -> list[dict[str, Any]]:
-    """At each point, the distribution of the payoff of the run's opening.
+def spreads(
+    run: Run, points: Array, effort: Effort, budget: float, samples: int
+) -> list[dict[str, Any]]:
+    """At each point, the distribution of the payoff of the run's opening, from so many samples.
 
-    `effort` has the most adversaries and draws, which are halved until the work fits the `budget`.
+    `effort` has the most adversaries and draws in all, which are halved until the work fits the
+    `budget`.
     """
-    played = run.plan.root.played
-    count = _SAMPLES if played.sampled or (played.policies and run.sizing.sampled) else 1
-    sizes = effort.attackers // count, effort.draws // count
+    played, sizes = run.plan.root.played, (effort.attackers, effort.draws)
+    count = samples if played.sampled or (played.policies and run.sizing.sampled) else 1
     while True:
-        attackers, draws = map(max, sizes, _LEAST)
-        effort, sizes = (
-            replace(effort, attackers=attackers, draws=draws),
-            (attackers // 2, draws // 2),
-        )
-        if (attackers, draws) == _LEAST or count * run.work(effort, len(points)) <= budget:
+        effort = replace(effort, attackers=sizes[0] // count, draws=sizes[1] // count)
+        work = count * run.work(effort, len(points))
+        if sizes == _LEAST or work <= budget:
             break
-    parts = [points[start : start + _CHOICES] for start in range(0, len(points), _CHOICES)]
-    work = count * run.work(effort, len(parts[0]))
-    records = run.jobs(_spread, [(effort, own, count) for own in parts], work, "drawing outcomes")
-    return [_shown(run, record, k) for record in records for k in range(len(record["means"]))]
+        sizes = max(sizes[0] // 2, _LEAST[0]), max(sizes[1] // 2, _LEAST[1])
+    (record,) = run.jobs(_spread, [(effort, points, count)], work, "drawing outcomes")
+    return [_shown(run, record, place) for place in range(len(points))]
 
 
 def _shown(run: Run, record: Record, place: int) -> dict[str, Any]:
