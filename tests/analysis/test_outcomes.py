@@ -125,7 +125,7 @@ def test_a_fault_in_an_outcome_costs_only_that_outcome():
 )
 def test_the_saving_is_measured_on_common_noise(decision, baseline, allowed):
     game = model({"d": decision}, "d * uniform(0.9, 1.1) + sum(normal(0, 3, size=9))")
-    result = solved(game | {"baseline": {"d": baseline}}, tolerance=0.01)
+    result = solved(game | {"baseline": {"d": baseline}}, tolerance=0.01, defender_draws=16384)
     own, (low, high) = result.baseline, result.baseline["saving_interval"]
     assert (own["decision"], own["allowed"]) == ({"d": baseline}, allowed)
     assert high - low < min(0.02, result.standard_error)
@@ -216,7 +216,7 @@ def test_the_baseline_s_loss_and_cost_agree():
 
 def test_error_shared_by_a_rough_batch_does_not_lift_the_alternatives():
     game = model({"d": she(*range(12))}, "d + noise", noise="sum(normal(0, 99, size=12))")
-    result = solved(game | {"outcomes": ["noise"]})
+    result = solved(game | {"outcomes": ["noise"]}, defender_draws=4096)
     behind = [result.expected_utility - own["expected_utility"] for own in result.alternatives]
     assert behind == pytest.approx(range(11, -1, -1), abs=1e-9)
     assert all(own["standard_error"] >= 0.99 * result.standard_error for own in result.alternatives)

@@ -17,6 +17,7 @@ from ..nested.setup import set_up
 from ..nested.sizing import REPLICATES
 from ..opening.search import solve_opening
 from ..optimise.optimiser import Effort
+from ..results.affordable import affordable
 from ..results.alternatives import key
 from ..results.anchoring import anchored, beside
 from ..simulate.clock import Clock
@@ -142,9 +143,7 @@ def _affordable(run: Run) -> int:
     """The answer's level or a fine one, or the highest below that which is cheap."""
     assert run.standing.incumbent is not None
     level = max(run.standing.incumbent.batch.level, _FINE_LEVEL * run.sizing.can_grow(0))
-    while level and REPLICATES * run.work(run.sizing.effort(level), 2) > _WORK:
-        level -= 1
-    return level
+    return affordable(run, level, 2, _WORK)
 
 
 def _paired(run: Run, own: Run) -> Array:

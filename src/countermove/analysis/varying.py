@@ -14,8 +14,8 @@ from ..model.game import Table
 from ..model.graph import Array
 from ..model.views import Model
 from ..nested.setup import set_up
-from ..nested.sizing import REPLICATES
 from ..options import Options
+from ..results.affordable import affordable
 from ..simulate.runner import Runner
 from ..simulate.streams import Stream
 from ..verify.rare_events import look_at
@@ -70,9 +70,8 @@ def valued(
         from ..rare.survey import with_importance
 
         run.replan(with_importance(run.plan, fitted))
-    sizes, level = like or run, _LEVEL if (like or run).sizing.sampled else 0
-    while level and REPLICATES * sizes.work(sizes.sizing.effort(level), len(choices)) > _WORK:
-        level -= 1
+    sizes = like or run
+    level = affordable(sizes, _LEVEL * sizes.sizing.sampled, len(choices), _WORK)
     records = run.replicated(sizes.efforts(level, None), given, "valuing choices", False, _TURN)
     values = np.full((len(records), len(choices)), -np.inf)
     values[:, known] = [record["values"] for record in records]

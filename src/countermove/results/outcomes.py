@@ -25,6 +25,7 @@ from ..rare.screening import is_tame
 from ..simulate.statistics import student
 from ..verify.run import Run
 from ..verify.standing import Batch, Entry, Standing
+from .affordable import affordable
 from .anchoring import beside
 from .spread import spreads, unknown
 
@@ -200,8 +201,7 @@ def _means(solved: Run, run: Run, name: str, entries: Sequence[Entry], close: in
     found = [Entry(batch, place) for place in range(len(entries))]
     shortfall = max(own.error / max(_FINE * abs(own.value), 1e-300) for own in found[:close])
     level = min(_LAST_LEVEL, math.ceil(math.log2(max(shortfall, 1))))
-    while level and REPLICATES * run.work(run.sizing.effort(level), close) > _WORK:
-        level -= 1
+    level = affordable(run, level, close, _WORK)
     coarser = lightest.batch.level < entries[0].batch.level
     for place, entry in enumerate(entries[:close]):
         if replayed := _on_its_own_noise(solved, run, entry, level):
