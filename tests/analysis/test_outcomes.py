@@ -222,3 +222,13 @@ def test_error_shared_by_a_rough_batch_does_not_lift_the_alternatives():
     assert all(own["standard_error"] >= 0.99 * result.standard_error for own in result.alternatives)
     means = [own["outcomes"]["noise"]["mean"] for own in result.alternatives]
     assert means == pytest.approx([means[-1]] * 12)
+
+
+def test_a_random_sum_has_its_own_quantiles_along_a_range():
+    game = model({"d": she(range=[0, 1])}, "d - loss", loss="sum(uniform(1, 2, size=poisson(0.5)))")
+    result = solved(game | {"outcomes": ["loss"]})
+    assert covers(result.outcomes["loss"], 0.75)
+    # No loss has a chance of exp(-0.5), and the losses from one event fill half as much again.
+    upper = 1 + (0.75 - math.exp(-0.5)) / (0.5 * math.exp(-0.5))
+    assert quantiles(result.outcomes["loss"])[0.75] == pytest.approx(upper, abs=0.06)
+    assert quantiles(result.payoff)[0.25] == pytest.approx(1 - upper, abs=0.06)

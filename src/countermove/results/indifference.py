@@ -27,8 +27,10 @@ _DIRECTIONS = 8
 _ROUNDING, _HARMLESS = 1e-14, 1e-9
 """Shares of his utility, and of hers, that are lost in the error of the arithmetic or a solver."""
 _MOST_SLOPES = 1 << 20
-"""His utilities that are computed to find the way out of a tie."""
-_BINDING = 1e3
+"""The most numbers in a table that is made to find the way out of a tie."""
+_RIDGE = 1e-9
+"""Makes the shift the least of those that will do, far more quickly than an SVD would."""
+_BINDING = 10.0
 """The weight of a spent budget in that least squares problem, against 1 for each tie."""
 
 
@@ -79,7 +81,7 @@ def away_from_ties(run: Run) -> Array | None:
     columns = np.flatnonzero(
         ~space.integer & (space.span > 0) & ((point > 0) | (not space.simplex))
     )
-    if len(columns) * len(reply.options) * reply.type_count > _MOST_SLOPES:
+    if len(columns) * max(len(reply.options) * reply.type_count, space.dimension) > _MOST_SLOPES:
         return None
     arguments = [(run.sizing.effort(best.batch.level), point, columns)]
     (record,) = run.direct.jobs(_tie_slopes, arguments, 0, "looking for ties", -1)
@@ -96,7 +98,9 @@ def away_from_ties(run: Run) -> Array | None:
     shift, free = np.zeros(len(point)), np.ones(len(columns), bool)
     # The least shift by least squares, with any entry that it takes out of its range held still.
     while free.any():
-        shift[columns] = np.linalg.lstsq(np.array(rows) * free, np.array(gains))[0] * free
+        matrix = np.array(rows) * free
+        gram = matrix.T @ matrix + _RIDGE * np.eye(len(columns))
+        shift[columns] = np.linalg.solve(gram, matrix.T @ gains)
         outward = lowest & (shift[columns] < 0) | highest & (shift[columns] > 0)
         if not outward.any():
             return shift

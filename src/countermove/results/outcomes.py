@@ -37,8 +37,8 @@ _WORK = 1e8
 """For each pass over one number: about a tenth of a second."""
 _REPLAYED = 2e8
 """For valuing a number on the noise of a finished batch: as much as a baseline's may take."""
-_GLANCE = 1e7
-"""For the payoff of a model that asks for nothing, where the cost should not be noticed."""
+_GLANCE, _UNNOTICED = (512, 4096), 3e6
+"""The most adversaries and draws, and work, for the payoff of a model that asks for nothing."""
 _FEWEST = 3
 """Replicates, however dear: the fewest that give a usable standard error."""
 _FINE, _POOR = 0.01, 0.1
@@ -47,8 +47,6 @@ mean may rest on an event that the sample has barely met."""
 _LAST_LEVEL = 3
 _CLOSE, _ROUGH = (2048, 16384), (256, 1024)
 """Adversaries and draws behind the quantiles of the answer, and of each other choice."""
-_SAMPLES = 4
-"""The parts of the answer's sample: the fewest whose scatter gives its mean a usable error."""
 _YES_OR_NO = frozenset({"lt", "le", "gt", "ge", "eq", "ne", "and", "or", "not", "between"})
 _KEEPS_YES_OR_NO = frozenset({"mul", "minimum", "maximum", "min", "max", "prod", "stack"})
 _PASSES_ON = frozenset({"seen", "require", "index", "take", "expand"})
@@ -64,8 +62,10 @@ def add_outcomes(
     """
     view, game = run.plan.diagram.views[0], run.plan.diagram.game
     shown, asked = entries if game.outcomes else entries[:close], game.outcomes or game.baseline
-    if view.utility is view.argument or not asked:
-        payoffs = _quantiles(run, run.direct, shown, close, _WORK if asked else _GLANCE)
+    if not asked:
+        payoffs = spreads(run.direct, _points(shown), _effort(run, entries[0], _GLANCE), _UNNOTICED)
+    elif view.utility is view.argument:
+        payoffs = _quantiles(run, run.direct, shown, close)
     else:
         payoffs = _measured(run, "her payoff", view.payoff, shown, close)
     for own, payoff in zip(found, payoffs, strict=False):
@@ -131,7 +131,7 @@ def _measured(
     """The spread of one number at each entry. A fault in it costs a warning, and not the run."""
     try:
         own = _reporting(run, name, node)
-        found = _quantiles(run, own, entries, close, _WORK)
+        found = _quantiles(run, own, entries, close)
         if not any("distribution" in spread for spread in found):
             for spread, mean in zip(found, _means(run, own, name, entries, close), strict=True):
                 spread |= mean
@@ -166,15 +166,11 @@ def _effort(solved: Run, entry: Entry, sizes: tuple[int, int]) -> Effort:
     return replace(solved.sizing.effort(entry.batch.level), attackers=sizes[0], draws=sizes[1])
 
 
-def _quantiles(
-    solved: Run, run: Run, entries: Sequence[Entry], close: int, budget: float
-) -> list[Spread]:
-    found = spreads(
-        run, _points(entries[:close]), _effort(solved, entries[0], _CLOSE), budget, _SAMPLES
-    )
+def _quantiles(solved: Run, run: Run, entries: Sequence[Entry], close: int) -> list[Spread]:
+    found = spreads(run, _points(entries[:close]), _effort(solved, entries[0], _CLOSE), _WORK)
     if rest := entries[close:]:
         lightest = min(rest, key=lambda entry: entry.batch.level)
-        found += spreads(run, _points(rest), _effort(solved, lightest, _ROUGH), budget, 1)
+        found += spreads(run, _points(rest), _effort(solved, lightest, _ROUGH), _WORK)
     return found
 
 

@@ -25,6 +25,8 @@ _MORE_DIGITS = 9
 """Beyond so many more, a number is no easier to read than the exact one."""
 _SPECK = 1e-6
 """The share of its range below which a choice is taken to be a search's error about 0."""
+_LEAST_SIZE = 1e-280
+"""Any smaller number has more decimals than a power of ten in floating point."""
 _CORNERS = 3
 """Up to this many numbers, every way of rounding each up or down is tried; beyond, a few."""
 _RANDOM = 4
@@ -139,7 +141,7 @@ def _decimals(part: Part, point: Array, more: int) -> int:
     """All entries of a vector have the same decimals."""
     shares = part.simplex or (part.budget is not None and part.low >= 0 and part.high <= 1)
     size = max(np.abs(point[part.columns]).max(), _SPECK * (part.high - part.low))
-    significant = _DIGITS - 1 - math.floor(math.log10(size)) if size else 0
+    significant = _DIGITS - 1 - math.floor(math.log10(size)) if size > _LEAST_SIZE else 0
     return more + (max(_PERCENT, significant - 1) if shares else significant)
 
 

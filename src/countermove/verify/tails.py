@@ -83,14 +83,18 @@ def inspect(plan: Plan, stream: Stream, clock: Clock, effort: Effort, points: Ar
     return record
 
 
-def whole_frames(program: Program, solver: Solver, points: Array) -> Iterator[tuple[Frame, int]]:
-    """Frames that hold every node on one sample, each for the next so many of the points."""
-    effort, stream = solver.effort, solver.stream
-    room = max(
+def room_for(program: Program) -> int:
+    """The most draws in a frame that holds every node."""
+    return max(
         16,
         (1 << 19)
         // (program.widest * int(math.prod(map(program.outcomes.__getitem__, program.summed)))),
     )
+
+
+def whole_frames(program: Program, solver: Solver, points: Array) -> Iterator[tuple[Frame, int]]:
+    """Frames that hold every node on one sample, each for the next so many of the points."""
+    effort, stream, room = solver.effort, solver.stream, room_for(program)
     rng = stream.at("opening").generator()
     noise = draw_noise(program, rng, min(effort.attackers, room), min(effort.draws, room))
     step = max(1, room // math.prod(noise.shape))
