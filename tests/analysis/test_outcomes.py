@@ -99,7 +99,7 @@ def test_sampled_outcomes_and_quantiles():
     ("event", "chance"),
     [
         ("bernoulli(1e-9) * (normal(0, 1) ** 2 >= 0)", 1e-9),
-        ("normal(0, 1) + normal(0, 1) > 7 + d", 1 - PHI(8 / 2**0.5)),
+        ("sum(normal(0, 1, size=9)) > 17 + d", 1 - PHI(6)),
     ],
 )
 def test_a_rare_outcome_that_no_payoff_uses_is_not_zero(event, chance):

@@ -69,7 +69,7 @@ def test_a_vector_stays_allowed(limit):
     assert sum(shares) <= 1 + 1e-12 and all(round(share, 3) == share for share in shares)
 
 
-@pytest.mark.parametrize(("targets", "kinds"), [(3, 1), (12, 1), (6, 3)])
+@pytest.mark.parametrize(("targets", "kinds"), [(3, 1), (60, 1), (12, 3)])
 def test_coverage_keeps_him_to_the_target_intended(targets, kinds):
     rng = np.random.default_rng([targets, kinds])
     his = {"payoff": "(1 - cover[t]) * gain[kind][t]"}

@@ -112,7 +112,7 @@ def test_a_minimax_recommendation_is_valued_like_an_answer():
     )
     assert (result.basis, result.decision) == ("minimax_regret", {"d": 9})
     assert [result.certainty_equivalent, result.baseline["saving"]] == pytest.approx([-9, -8])
-    assert result.recommended["outcomes"]["hit"]["mean"] == 0
+    assert result.outcomes["hit"]["mean"] == result.recommended["outcomes"]["hit"]["mean"] == 0
 
 
 def test_an_analysis_values_a_baseline_that_is_not_allowed():

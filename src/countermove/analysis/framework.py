@@ -174,6 +174,7 @@ def _recommended(solution: Solution | None) -> dict[str, Any]:
         "certainty_equivalent": solution.certainty_equivalent,
         "recommended": {name: getattr(solution, name) for name in _OPTION},
         "rounded": solution.rounded,
+        "outcomes": solution.outcomes,
         "baseline": solution.baseline,
     }
 

@@ -184,7 +184,7 @@ def check(
         advice += look_in_trials(run, kept)
         done.take_trials()
         advice += done.advice()
-        if learning and model.game.agents[0].perturb:
+        if learning and model.game.agents[0].perturb and model.game.opening:
             doubts = _her_doubts(model, done, solution)
     except OutOfTime:
         advice.append(

@@ -185,6 +185,7 @@ KINDS: dict[str, Any] = {
         "decision?": _DECISION,
         "certainty_equivalent?": _MAYBE,
         "rounded?": _ROUNDED,
+        "outcomes?": {"*": _SPREAD},
         "recommended?": (_OPTION, type(None)),
         "baseline?": _BASELINE,
         "basis": {*_ANALYSIS, "minimax_regret"},

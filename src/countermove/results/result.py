@@ -209,6 +209,7 @@ class Analysis(Result):
     """The recommendation, under the name that it has in a solution."""
     certainty_equivalent: float | None = None
     rounded: Mapping[str, Any] | None = field(default=None, repr=False)
+    outcomes: Mapping[str, Any] = field(default_factory=dict, repr=False)
     recommended: Mapping[str, Any] | None = field(default=None, repr=False)
     baseline: Mapping[str, Any] | None = field(default=None, repr=False)
     basis: str
