@@ -56,7 +56,8 @@ def test_a_deductible_along_a_range_keeps_the_spread_of_the_whole_sum():
         ("sum(exponential(mean=1 / n, size=n))", 1 - math.exp(-3)),
     ],
 )
-def test_walds_identity_is_used_only_where_it_holds(gain, mean):
+def test_walds_identity_is_used_only_where_it_holds(gain, mean, monkeypatch):
+    monkeypatch.setattr("countermove.diagram.wald._MOST_NUMBERS", 99)
     game = model(
         {"d": she(range=[0, 1])}, f"{gain} - d", n="poisson(3)", x="exponential(mean=1, size=n)"
     )
@@ -165,10 +166,12 @@ def test_a_row_of_a_file_keeps_its_columns_together(tmp_path):
     assert result.expected_utility == pytest.approx(410 / 3)
 
 
-def test_one_disaster_in_the_middle_of_much_data_is_found():
-    data = np.ones(10_000)
-    data[7777] = 1e6
-    assert_borne(solved(gamble("empirical(past)", 50, past=data.tolist())), data.mean())
+def test_the_extremes_of_each_column_lie_in_the_tails_of_the_noise():
+    data = np.random.default_rng(0).normal(size=(5000, 2))
+    view = Model(load(model({"d": she(0)}, "0", past=data.tolist(), x="empirical(past)"))).view(0)
+    rows = view.names["x"].args[0].data
+    assert sorted(map(tuple, rows)) == sorted(map(tuple, data))
+    assert (rows[:2].min(0) == data.min(0)).all() and (rows[-2:].max(0) == data.max(0)).all()
 
 
 def test_the_new_names_are_not_reserved():
