@@ -98,7 +98,7 @@ def test_a_few_events_are_summed_exactly():
 
 
 def test_a_heavy_severity_among_many_losses():
-    result = solved(gamble("sum(pareto(1.15, scale=1, size=poisson(60)))", 400))
+    result = solved(gamble("max(sum(pareto(1.15, scale=1, size=poisson(60))), 1)", 400))
     assert result.decision == {"bear": 0}
     assert_borne(result, 60 * 1.15 / 0.15)
 
@@ -125,6 +125,7 @@ def test_a_loss_that_needs_several_rare_entries_is_not_taken_for_a_smaller_one()
         "student_t(2) ** 2",
         "truncate(student_t(1), low=0)",
         "sum(pareto(0.9, scale=1, size=poisson(0.1)))",
+        "sum(1 / abs(normal(0, 1, size=poisson(3))))",
     ],
 )
 def test_an_infinite_mean_is_undecided(loss):

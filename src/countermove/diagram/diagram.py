@@ -615,8 +615,8 @@ class Diagram:
 
 def _with_means(program: Program, others: Sequence[Node], *, opening: bool) -> Program:
     """The program with less to draw. Her opening keeps the distribution of its payoff, and only a
-    search of a range is worth a second program for that."""
-    if opening and program.space.finite:
+    search of a range or a long sum is worth a second program for that."""
+    if opening and program.space.finite and not program.long_sums:
         return program
     payoff, utility = by_wald(program.payoff, program.utility, others)
     if not opening:

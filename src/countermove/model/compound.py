@@ -32,6 +32,8 @@ _LEAST_EXACT, _ROOM = 2048, 4
 is more. Only a count with a heavy tail gets further, and its own scatter then dwarfs theirs."""
 _FEW_VALUES = 6
 """A count with so few values has a block end at each."""
+USED = "used"
+"""The data of the comparison that says which entries of the ordinary vector are in the list."""
 _COMBINED = {"sum": "add", "prod": "mul", "min": "minimum", "max": "maximum"}
 
 
@@ -54,11 +56,8 @@ class Compound:
     """About how many entries it has in a play."""
     finite: bool
     """Whether only finite chance and counts are drawn for an entry."""
-
-    @property
-    def crowded(self) -> bool:
-        """Whether the entries here are no rare remainder, but a usual part of the list."""
-        return self.edges[0] == _MOST
+    crowded: bool
+    """Whether the entries here are no short remainder, but may be most of the list."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +68,7 @@ class _Layout:
     steered: int = 0
     """The blocks whose extreme and mean are coordinates, which importance sampling can move."""
     typical: float = 0.0
+    crowded: bool = False
 
 
 def checked_count(builder: Builder, size: Node) -> Node:
@@ -124,7 +124,9 @@ def _layout(builder: Builder, size: Node) -> _Layout:
     while edges[-1] < exact:
         edges.append(min(2 * edges[-1], exact))
     typical = middle.mean() if middle.size else most
-    return _Layout(tuple(edges), steered, max(0.0, float(typical) - first))
+    return _Layout(
+        tuple(edges), steered, max(0.0, float(typical) - first), first == _MOST or top > 2 * _MOST
+    )
 
 
 def lengthened(builder: Builder, node: Node, count: Node) -> Node:
@@ -148,7 +150,7 @@ def reduced(builder: Builder, name: str, entry: Node) -> Node:
     vector = _vector(builder, steps, first)
     extreme = name in ("min", "max")
     filler = builder.index(vector, None, builder.constant(0)) if extreme else empty
-    used = op("lt", builder.constant(np.arange(first)), count)
+    used = op("lt", builder.constant(np.arange(first)), count, data=USED)
     value = builder.reduce(name, op("where", used, vector, filler))
     if len(layout.edges) > 1:
         both = op(_COMBINED[name], _rest(builder, name, steps, count, layout), value)
@@ -232,7 +234,14 @@ def _rest(builder: Builder, name: str, steps: list[Node], count: Node, layout: _
     builder.source = written
     finite = all(draw.data.family in {"bernoulli", "categorical", *COUNTS} for draw in draws)
     spec = Compound(
-        name, (*own.values(),), draws, (*inputs.values(),), layout.edges, layout.typical, finite
+        name,
+        (*own.values(),),
+        draws,
+        (*inputs.values(),),
+        layout.edges,
+        layout.typical,
+        finite,
+        layout.crowded,
     )
     node = builder.tried[key] = builder.node("compound", (count, *noise, *inputs), (), spec)
     return node

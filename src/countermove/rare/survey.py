@@ -19,7 +19,7 @@ from ..nested.plan import Plan
 from ..optimise.optimiser import Effort
 from ..simulate.clock import Clock
 from ..simulate.jobs import Record
-from ..simulate.noise import dimensions
+from ..simulate.noise import dimensions, fitted_to
 from ..simulate.streams import Stream
 from .cases import Cases, Coordinates
 from .examination import examine
@@ -97,11 +97,14 @@ def survey_of_outcome(
     plan: Plan, stream: Stream, clock: Clock, effort: Effort, points: Array
 ) -> Record:
     """A job: the findings of an opening whose payoff is only reported, and decides nothing."""
-    program, rng = plan.root, stream.generator()
+    rng, coordinates = stream.generator(), Coordinates(plan.root)
+    # The distribution was fitted to the draws of her payoff, and an outcome's may be others.
+    fitted = fitted_to(plan.root, coordinates.draws)
+    program = replace(plan.root, importance=fitted and replace(fitted, columns=coordinates.columns))
     solver = Solver(plan, _lighter(plan, effort), stream.at("opening"), clock)
     with np.errstate(all="ignore"):
         ranges = _ranges(plan.diagram, program)
-        cases = Cases(program, Coordinates(program), points[:, None], {}, solver, rng, (), ranges)
+        cases = Cases(program, coordinates, points[:, None], {}, solver, rng, (), ranges)
         rays = int(np.clip(effort.attackers // 8, 8, _RAYS)) if cases.costly else _RAYS
         found = examine(cases, rays, reported=True, rivals=False)
     place = list(plan.diagram.programs).index(plan.diagram.root)

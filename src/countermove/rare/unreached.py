@@ -30,6 +30,9 @@ _MOST_PEAKS = 4
 """That are followed in one program; each takes some tens of evaluations."""
 _FAR_ABOVE = 0.5
 """As a share of the usual range. A lucky point nearer to a peak gains a small part of that."""
+_LUCK = 8.0
+"""How far a long random sum may pass what was seen of it by the luck of its seed, as a multiple of
+that range. A plain sample spans about five standard deviations, so this is some forty."""
 _FOLLOWED = PURE | {"constant", "dot", "tail", "compound"}
 """Operations that intervals pass through. Any other is taken to stay within what was seen of it."""
 
@@ -56,6 +59,7 @@ class Ranges:
         self._utility, self._choices = written.utility, cases.choices
         self._gates = [node for node in order if _is_gate(node, noisy)]
         self._leaves = [node for node in order if node.op not in _FOLLOWED]
+        self._sums = [node for node in order if node.op == "compound"]
         bent, used = folded([written.utility], noisy), set(ordered([written.utility]))
         self._peaks = [node for node in order if node in used and _may_peak(node, noisy, bent)]
         inside = set(ordered([written.payoff]))
@@ -72,7 +76,13 @@ class Ranges:
         ):
             return
         frame.run(self._extra)
-        for node in (*self._gates, *self._leaves, *self._peaks, *self._exponents.values()):
+        for node in (
+            *self._gates,
+            *self._leaves,
+            *self._sums,
+            *self._peaks,
+            *self._exponents.values(),
+        ):
             _widen(self._seen, frame, node, self._count - part.start)
         for node in self._exponents.values() if part.start < self._plain else ():
             _widen(self._usual, frame, node, self._plain - part.start)
@@ -105,7 +115,7 @@ class Ranges:
                 )
         if not held:
             return np.zeros((2, self._shape[0] * self._shape[1])), []
-        free = bounds([utility], self._given() | opened)
+        free = bounds([utility], self._given() | opened, self._reach())
         stakes = self._stakes(free, held)
 
         def could_move(node: Node) -> bool:
@@ -121,7 +131,7 @@ class Ranges:
         move the utility in each case."""
         if not (self._peaks and self._seen):
             return []
-        free = bounds([self._utility], self._given())
+        free = bounds([self._utility], self._given(), self._reach())
         poles = (
             n
             for n in self._peaks
@@ -144,9 +154,18 @@ class Ranges:
     def _given(self) -> dict[Node, Interval]:
         return {node: self._seen[node] for node in self._leaves if node not in self._opaque}
 
+    def _reach(self) -> dict[Node, Interval]:
+        """Finite bounds on each random sum, since an infinite one would hide every stake."""
+        reach = {}
+        for node in self._sums:
+            low, high = self._seen[node]
+            luck = _LUCK * (high - low) * node.data.crowded
+            reach[node] = low - luck, high + luck
+        return reach
+
     def _stakes(self, free: dict[Node, Interval], held: dict[Node, Interval]) -> Array:
         """How far each end of the utility's interval draws in when some nodes are held."""
-        low, high = bounds([self._utility], self._given(), within=held)[self._utility]
+        low, high = bounds([self._utility], self._given(), self._reach() | held)[self._utility]
         stakes = np.zeros((2, self._shape[0], 1, self._shape[1]))
         stakes[0], stakes[1] = low - free[self._utility][0], free[self._utility][1] - high
         return np.nan_to_num(stakes).clip(0, OVERFLOW)

@@ -92,7 +92,7 @@ def draw_noise(
             if draw.data.family == "seed":
                 arrays[draw] = rng.random((*batch, *draw.shape))
                 finished.add(draw)
-        fitted = _fitted(program, [d for d in draws if d not in finished]) if importance else None
+        fitted = fitted_to(program, [d for d in draws if d not in finished]) if importance else None
         if dimensions(draws) > 6 and fitted is None:
             # Among many dimensions strata gain little, and NumPy's own samplers are quickest.
             for draw in filter(_plain_judgment, draws):
@@ -166,7 +166,7 @@ def noise_at(draws: Sequence[Node], odds: Array) -> Noise:
     return Noise((odds.shape[1], odds.shape[2], odds.shape[3]), arrays, frozenset(finished))
 
 
-def _fitted(program: Program, draws: Sequence[Node]) -> Importance | None:
+def fitted_to(program: Program, draws: Sequence[Node]) -> Importance | None:
     """The program's importance distribution of these draws alone, if it changes any of them."""
     whole = program.importance
     if whole is None:
