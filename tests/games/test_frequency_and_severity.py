@@ -117,6 +117,18 @@ def test_a_loss_that_needs_several_rare_entries_is_not_taken_for_a_smaller_one()
     assert result.status == "undecided" or result.decision == {"bear": 0}
 
 
+def test_a_heavy_tail_does_not_hide_a_loss_that_no_ray_meets():
+    window = "1e12 * (abs(normal(0, 1) - 1) < 1e-9)"
+    result = solve(gamble(f"sum(lognormal(0, 1, size=poisson(1))) + {window}", 50))
+    assert result.status == "undecided"
+
+
+def test_an_outcome_is_surveyed_by_its_own_draws():
+    game = gamble("pareto(1.1, scale=1)", 50, other="pareto(1.1, scale=2) + sum(normal([0, 0], 1))")
+    low, high = solved(game | {"outcomes": ["other"]}).outcomes["other"]["interval"]
+    assert abs((low + high) / 2 - 22) < 1.25 * (high - low) < 11
+
+
 @pytest.mark.parametrize(
     "loss",
     [

@@ -55,11 +55,11 @@ def examine(
         stake = np.maximum(of_gap * gaps, of_lead * leads).ravel() + 1e-12 * np.abs(probes.value)
         return _OF_SCATTER * probes.scatter + stake + 1e-300
 
-    matters = least(*shares)
+    matters, untouched = least(*shares), np.zeros(stakes.shape)
     if (which := np.flatnonzero((UNSEEN * stakes > matters).any(0))).size:
         more = probe(cases.subset(which), _MORE_RAYS * rays)
         probes, (stakes[:, which], others) = probes.joined(more, which), more.ranges.unreached()
-        names = others or names
+        names, untouched[:, which] = others or names, more.ranges.untouched()
     risk = probes.risk
     found = Findings(risk.copy(), np.zeros(risk.shape), float(leads.min()), probes.responses)
 
@@ -82,6 +82,8 @@ def examine(
     trusted = FURTHEST if cases.program.long_sums else np.inf
     reached = probes.deviations[:, trusted >= DEPTHS]
     met = np.stack([-reached.min((1, 2)), reached.max((1, 2))]) > stakes / 2
+    # A deep ray may owe as large a loss to some other tail.
+    met &= untouched <= stakes / 2
     unreached = UNSEEN * stakes * np.isfinite(probes.value) * ~met
     # Where choices all but tie, `matters` is next to nothing, and no ground for giving up.
     typical = np.nan_to_num(np.sort(gaps, 0)[len(gaps) // 2], posinf=0.0)

@@ -68,14 +68,18 @@ class Ranges:
         self._plain, self._usual = plain, dict[Node, Interval]()
         self._opaque = cases.coordinates.opaque
         self._seen: dict[Node, Interval] = {}
+        self._ever: dict[Node, Interval] = {}
+        """The ranges of the gates over all points, the deepest included."""
 
     def watch(self, frame: Frame, part: slice) -> None:
         """Take in a frame that holds these points."""
-        if part.start >= self._count or not (
-            self._gates or self._opaque or self._peaks or self._choices
-        ):
+        if not (self._gates or self._opaque or self._peaks or self._choices):
             return
         frame.run(self._extra)
+        for node in self._gates:
+            _widen(self._ever, frame, node, part.stop - part.start)
+        if part.start >= self._count:
+            return
         for node in (
             *self._gates,
             *self._leaves,
@@ -91,11 +95,7 @@ class Ranges:
         """How far below and above all that was seen the utility could lie, (2, cases); and the
         variables in which that would come about."""
         utility, seen = self._utility, self._seen
-        held: dict[Node, Interval] = {}
-        for node in self._gates if seen else ():
-            low, high = seen[node]
-            if (still := low == high).any():
-                held[node] = np.where(still, low, -np.inf), np.where(still, high, np.inf)
+        held = self._still(seen)
         for call in self._opaque if seen else ():
             # A random function that never varies is hiding something, unless what it was given
             # happens to switch its chance off.
@@ -125,6 +125,22 @@ class Ranges:
         first = next((node for node in held if node in free and could_move(node)), None)
         names = [draw.source.name for draw in of_kind("draw", filter(None, [first]))]
         return stakes.reshape(2, -1), list(dict.fromkeys(names))
+
+    def untouched(self) -> Array:
+        """The stakes, (2, cases), of the gates that not even the deepest point has moved."""
+        if not (self._seen and (held := self._still(self._ever))):
+            return np.zeros((2, self._shape[0] * self._shape[1]))
+        free = bounds([self._utility], self._given(), self._reach())
+        return self._stakes(free, held).reshape(2, -1)
+
+    def _still(self, ranges: dict[Node, Interval]) -> dict[Node, Interval]:
+        """The gates that kept one value in some case or entry, held there."""
+        held: dict[Node, Interval] = {}
+        for node in self._gates if ranges else ():
+            low, high = ranges[node]
+            if (still := low == high).any():
+                held[node] = np.where(still, low, -np.inf), np.where(still, high, np.inf)
+        return held
 
     def peaks(self) -> list[tuple[Node, Array]]:
         """Each pole or peak that may rise above all that was seen, and the most that it could then
