@@ -16,7 +16,7 @@ import numpy as np
 from numba import njit
 
 DAYS, ADVERSARIES, DRAWS, HER_DRAWS = 30, 1000, 1024, 4096
-"""His draws are the fewest, as a power of 2, that put the forecast within 0.05 of the truth."""
+"""With so few draws of his the forecast is still some 0.05 out, which flatters this time."""
 PROTECTIONS = np.arange(0.0, 200, 5)
 PRICES = np.array([
     0, 3600, 4800, 5203, 5510, 5760, 5973, 6159, 6325, 6475, 6612, 6738, 6856, 6966, 7070,

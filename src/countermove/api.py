@@ -12,7 +12,7 @@ from .analysis.roster import check_roster, with_roster
 from .analysis.solving import solve_model
 from .formats.overrides import entry_path, overridden, override
 from .keywords import AnalyseKeywords, Keywords, RobustnessKeywords, SolveKeywords, spelt_out
-from .model.errors import Misjudged, ModelError
+from .model.errors import OUT_OF_MEMORY, Misjudged, ModelError
 from .model.game import Game
 from .model.privacy import check_outcomes, discreet, redacted
 from .model.views import Model
@@ -253,6 +253,8 @@ def _run(command: str, driver: Driver[R], game: Game, keywords: Mapping[str, Any
                 break
             except Misjudged as error:
                 model = _compiled(_without_shortcut(model.written, error))
+            except MemoryError:
+                raise ModelError(OUT_OF_MEMORY, model.game.source) from None
     result = with_roster(result, model.game, options)
     warnings = [*model.warnings, *result.warnings, *(store.warnings if store else ())]
     warnings += [*_unseen_by_him(model, options, overridden(model.game)), *options.unused()]

@@ -21,6 +21,7 @@ from ..optimise.utility import Utility
 from ..options import Options
 from ..report.metadata import metadata
 from ..simulate.evaluate import Situations, evaluate
+from ..simulate.memory import draws_that_fit
 from ..simulate.noise import draw_noise
 
 _LAYERS = ("believes", "uncertain", "perturb")
@@ -43,9 +44,9 @@ def _try_payoffs(diagram: Diagram) -> None:
         Utility.checked(diagram, agent)
         program = diagram.unplayed(agent)
         points = dispersed(program.space, 2048, rng)[:, None, None]
-        evaluate(
-            program, {}, points, draw_noise(program, rng, 32, 32, importance=False), _NoMoves()
-        )
+        draws = draws_that_fit(program, 32)
+        noise = draw_noise(program, rng, draws, draws, importance=False)
+        evaluate(program, {}, points, noise, _NoMoves())
 
 
 def check_model(model: Model, options: Options) -> dict[str, Any]:

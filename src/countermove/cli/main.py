@@ -13,7 +13,7 @@ from typing import Any
 
 from .. import api, formats
 from ..formats import examples
-from ..model.errors import ModelError
+from ..model.errors import OUT_OF_MEMORY, ModelError
 from ..model.game import Game
 from ..model.privacy import discreet
 from ..model.tokens import abbreviated
@@ -48,6 +48,9 @@ def main(words: Sequence[str], started: float | None = None) -> int:
     except ModelError as error:
         for one in error.errors:
             screen.tell(f"error: {one}")
+        return BAD_INPUT
+    except MemoryError:
+        screen.tell(f"error: {OUT_OF_MEMORY}")
         return BAD_INPUT
     except BrokenPipeError:
         return BROKEN_PIPE

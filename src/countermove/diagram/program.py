@@ -21,6 +21,8 @@ REQUIRES = "requires"
 _BESIDE_LOGIT = 16
 """A program with a logit move sums this many times as much, as it values all his options anyway."""
 
+_MOST_SUMMED = 1 << 25
+"""The most outcomes times entries of a node, 256 MB: no block is cut along summed outcomes."""
 _MANY_NUMBERS = 8
 """Beyond this many random numbers, a first sample has only a few points in the tails of each."""
 _ARITHMETIC = frozenset(
@@ -255,16 +257,25 @@ class Program:
         if any(node.op == "softmax" for node in self.order):
             limits = limits.times(_BESIDE_LOGIT)
         chosen = {node for node in self.draws if node.data.summed}
+        room = _MOST_SUMMED / self._widest_after(outcomes)
         chance = [n for n in self.draws if n.data.layer != "uncertain" and n not in chosen]
-        if math.prod(outcomes.get(node, math.inf) for node in chance) <= limits.alone:
+        if math.prod(outcomes.get(node, math.inf) for node in chance) <= min(limits.alone, room):
             chosen.update(chance)
         total = 1.0
         for node in sorted(outcomes, key=lambda node: (_rarest(node), outcomes[node])):
             limit = limits.rare if _rarest(node) < 1e-3 else limits.mixed
-            if node not in chosen and total * outcomes[node] <= limit:
+            if node not in chosen and total * outcomes[node] <= min(limit, room):
                 chosen.add(node)
                 total *= outcomes[node]
         return [node for node in self.draws if node in chosen]
+
+    def _widest_after(self, draws: Iterable[Node]) -> int:
+        """The most entries in a node that depends on any of some draws."""
+        reached = set(draws)
+        for node in self.order if reached else ():
+            if not reached.isdisjoint(node.args):
+                reached.add(node)
+        return max((math.prod(node.shape) for node in reached), default=1)
 
     @cached_property
     def outer_draws(self) -> list[Node]:

@@ -5,6 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+OUT_OF_MEMORY = (
+    "the machine ran out of memory. Each worker needs up to about 2 GB: lower --workers, or make "
+    "the model's widest tables smaller."
+)
+
 
 @dataclass(frozen=True)
 class Source:

@@ -30,5 +30,17 @@ MAX_OPERATIONS = 400_000
 MAX_TOTAL_ENTRIES = 40_000_000
 """Entries of all the constant tables of a model, intermediate results included."""
 
+MAX_PLAY_ENTRIES = 100_000_000
+"""Entries of all the tables that are computed in one play, intermediate results included."""
+
+MAX_DRAWN = 8_000_000
+"""Random numbers drawn in one play. A sample of hers can be cut down to a single play."""
+
+MAX_DRAWN_LATER = 250_000
+"""Those that a later move rests on. Its choices are compared on one sample of at least 32 plays."""
+
+MAX_SAMPLE = 16_000_000
+"""Random numbers in a later move's sample, where the user states its size."""
+
 MAX_NUMBER = 1e300
 """The size of a written number. The floats beyond it stand for labels."""

@@ -19,6 +19,7 @@ from ..optimise.race import GROUPS
 from ..simulate.clock import Clock
 from ..simulate.evaluate import REPLICATE, Situations, situation_shape
 from ..simulate.jobs import Record
+from ..simulate.memory import draws_that_fit
 from ..simulate.noise import Noise, dimensions, draw_noise
 from ..simulate.streams import Stream
 from .cache import ResponseCache
@@ -32,7 +33,8 @@ _OWN_NOISE = 1 << 22
 """The most random numbers held at once when each situation has its replicate's own."""
 _STRETCHED = 128
 """The least sample whose tails are oversampled, in a game of three or more searched moves. Its
-samples are tiny, and stretching one of 16 would leave about 4 points for all the usual outcomes."""
+samples are tiny, and stretching one of 16 would leave about 4 points for all the usual outcomes.
+The same goes for a program so wide that no larger sample fits."""
 
 
 class Solver:
@@ -81,6 +83,9 @@ class Solver:
         if not program.sampled:
             return Noise()
         if (key := (tag, draws, groups)) not in self._noise:
+            # A size that the user set has been checked against its own limit.
+            stated = min(draws, self.effort.inner) if self.effort.fixed and program.agent else 1
+            draws = max(draws_that_fit(program, draws), stated)
             rng, each = self.stream.at(*key).generator(), max(1, draws // groups)
             self._noise[key] = self._draw(program, rng, each, each, groups, tails)
         return self._noise[key]
@@ -108,6 +113,7 @@ class Solver:
     ) -> Noise:
         if self.replicates == 1:
             stretch = not self.plan.deep or (outer if program.outer_draws else inner) >= _STRETCHED
+            stretch &= draws_that_fit(program) >= _STRETCHED
             return draw_noise(
                 program, rng, outer, inner, groups=groups, stretch=stretch, tails=tails
             )

@@ -20,6 +20,7 @@ from ..model.views import Model
 from ..optimise.optimiser import Stage
 from ..options import Options
 from .plan import Plan
+from .refusals import check_memory
 from .sizing import Sizing
 
 EVERY_OPTION = 200
@@ -124,6 +125,7 @@ def set_up(
         if setup.work - _fixed_work(diagram) <= (
             _QUICK if options.method == "auto" else _TOO_MUCH["exact"]
         ):
+            check_memory(setup.sizing)
             return setup if options.method == "auto" else replace(setup, reason="as asked")
         obstacle = ModelError(
             f"trying every choice takes about {setup.work:.0e} operations", game.source
@@ -192,6 +194,7 @@ def _summing(method: str, options: Options) -> Summing:
 
 
 def _within_reach(setup: Setup) -> Setup:
+    check_memory(setup.sizing)
     method = setup.plan.method
     if setup.work > _TOO_MUCH[method]:
         remedy = "Method mc needs less work. " if method == "aps" else ""

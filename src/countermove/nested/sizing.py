@@ -15,7 +15,7 @@ from ..optimise.optimiser import Effort
 from ..options import Options
 from ..simulate.blocks import dependence, effort, summed_lengths
 from ..simulate.frame import A, C, J, P
-from ..simulate.noise import dimensions
+from ..simulate.memory import draws_that_fit, numbers_drawn
 from ..simulate.runner import has_calls
 from .plan import Plan
 
@@ -24,7 +24,12 @@ REPLICATES = 16
 _BUDGET = 2e6
 """The work of a first replicate, unless the least sample sizes already exceed it."""
 _MOST_NUMBERS, _LEAST_CAP = 1 << 22, 512
-"""The most numbers in one program's noise in one replicate, though never fewer draws than this."""
+"""The most numbers in one program's noise in one replicate, and the draws that it may have however
+wide it is, if `simulate.memory` has room for them."""
+MOST_REPLICATES = 1 << 14
+"""Every replicate's values and tallies are kept, which for so many takes some hundred megabytes."""
+_RESPONSES, _DESCRIBED = 1 << 24, 200
+"""The most entries of responses that a replicate holds, at up to this many choices of hers."""
 _LARGEST = Effort(0, 4096, 8192, 2048, 4096, 256)
 """The first sizes of the lightest games, which are halved until they fit the budget."""
 _LEAST = {
@@ -67,7 +72,9 @@ class Sizing:
         self._depths: dict[Program, int] = {}
         self._solving: dict[tuple[Move, Effort], float] = {}
         self._layers = self._depth(plan.root)
-        self._widest = max(map(_numbers, plan.diagram.programs.values()))
+        self._widest = max(map(numbers_drawn, plan.diagram.programs.values()))
+        self._most = max(_LEAST_CAP, 1 << int(math.log2(max(1, _MOST_NUMBERS / self._widest))))
+        self._most_hers = draws_that_fit(plan.root, self._most)
         space, listed = (
             plan.root.space,
             isinstance(plan.direct.optimisers[plan.diagram.root], Enumeration),
@@ -107,12 +114,12 @@ class Sizing:
         """The sizes at a level, with those that the user fixed left alone."""
         first, options, replicates = self._first, self.options, self.replicates(level)
         inner_growth = 4**level if self._layers <= 1 else 2**level
-        most = max(_LEAST_CAP, 1 << int(math.log2(max(1, _MOST_NUMBERS / self._widest))))
+        most = self._most
         draws = math.ceil((options.defender_draws or 0) / replicates) or first.draws * 4**level
         return Effort(
             level,
             attackers=math.ceil(self._attackers(level) / replicates),
-            draws=min(draws, most),
+            draws=min(draws, self._most_hers),
             inner=options.attacker_draws or min(first.inner * inner_growth, most),
             listed=options.attacker_draws or min(first.listed * inner_growth, most),
             scan=min(first.scan * 2 ** (level if not self.sampled else level // 2), _MOST_CELLS),
@@ -122,31 +129,54 @@ class Sizing:
     def _attackers(self, level: int) -> int:
         if self.uncertain and self.options.attackers:
             return self.options.attackers
-        return REPLICATES * self._first.attackers * (4 if self._layers <= 2 else 2) ** level
+        first = draws_that_fit(self.plan.root, self._first.attackers)
+        return REPLICATES * first * (4 if self._layers <= 2 else 2) ** level
+
+    def _draws(self, level: int) -> int:
+        """Her draws in all. Where few fit in a replicate, it is the replicates that grow."""
+        each = min(min(self._first.draws, self._most_hers) * 4**level, self._most)
+        return self.options.defender_draws or REPLICATES * each
 
     def replicates(self, level: int) -> int:
         """More than the usual number only where one replicate would be too large or too long."""
         if not self.sampled:
             return 1 if self.exact else 2
-        if not self.plan.root.outer_draws:
-            return REPLICATES
-        room = max(1, _MOST_NUMBERS // REPLICATES // _numbers(self.plan.root))
-        least, most = _REPLICATE_ATTACKERS
+        root, count = self.plan.root, REPLICATES
+        if root.inner_draws:
+            count = max(count, -(-self._draws(level) // self._most_hers))
+        if not root.outer_draws:
+            return count
+        total, each = self._attackers(level), self._attackers_that_fit()
         if self.uncertain and self.options.attackers:
             work = self.candidates * self.work(self.plan.diagram.root, self._first)
-            room = max(1, min(room, int(_REPLICATE_WORK * self._first.attackers / work)))
-        total, each = self._attackers(level), min(max(1 << int(math.log2(room)), least), most)
-        return min(total, max(REPLICATES, math.ceil(total / each)))
+            short = _power_of_two(_REPLICATE_WORK * self._first.attackers / work)
+            each = min(each, max(short, _REPLICATE_ATTACKERS[0], -(-total // MOST_REPLICATES)))
+        return min(total, max(count, -(-total // each)))
+
+    def _attackers_that_fit(self) -> int:
+        root, (least, most) = self.plan.root, _REPLICATE_ATTACKERS
+        entries = sum(math.prod(node.shape) for node in root.watched.values())
+        responses = _RESPONSES / max(1, entries * min(self.candidates, _DESCRIBED))
+        room = min(_MOST_NUMBERS / REPLICATES / numbers_drawn(root), responses)
+        return draws_that_fit(root, min(max(_power_of_two(room), least), most))
+
+    def binding_size(self) -> tuple[str, int]:
+        """The option that sets the number of replicates, and how much of it each can take."""
+        if self._draws(0) > self._most_hers * MOST_REPLICATES:
+            return "--defender-draws", self._most_hers
+        return "--attackers", self._attackers_that_fit()
 
     def can_grow(self, level: int, his_alone: bool = False) -> bool:
         """Whether the next level could settle anything; or with `his_alone`, his response."""
         fixed = bool(self.uncertain and self.options.attackers)
         if fixed and level >= 1 and not his_alone:
             return False
+        if self.replicates(level + 1) > MOST_REPLICATES:
+            return False
         now, then, root = self.effort(level), self.effort(level + 1), self.plan.root
         return (
             (bool(root.outer_draws) and not fixed)
-            or (bool(root.inner_draws) and then.draws > now.draws)
+            or (bool(root.inner_draws) and self._draws(level + 1) > self._draws(level))
             or (self.inner_sampled and (then.inner > now.inner or then.listed > now.listed))
             or (not self.exact and level < _SEARCH_LEVELS and not self.options.attacker_draws)
         )
@@ -207,5 +237,6 @@ def _pooled(program: Program) -> bool:
     return bool(program.observation and set(program.situation) <= program.observation.seen.keys())
 
 
-def _numbers(program: Program) -> int:
-    return max(1, dimensions(program.outer_draws + program.inner_draws))
+def _power_of_two(most: float) -> int:
+    """The largest that is at most this, or 1."""
+    return 1 << int(math.log2(max(1, most)))

@@ -17,6 +17,7 @@ from ..model.errors import ModelError
 from ..model.graph import Array, Node, ordered
 from ..model.operations import apply
 from ..simulate.frame import Frame
+from ..simulate.memory import whole_frame
 from ..simulate.noise import draw_noise
 from .starts import dispersed
 
@@ -64,7 +65,9 @@ class Utility:
             return cls(view.utility, view.argument)
         keys = [node.data.key for node in of_kind("draw", [view.utility])]
         program, rng = diagram.unplayed(agent, watch=keys), np.random.default_rng(0)
-        frame, chance = simulate(program, dispersed(program.space, 32, rng), 16, rng)
+        points = dispersed(program.space, 32, rng)
+        count, draws = whole_frame(program, len(points), 16)
+        frame, chance = simulate(program, points[: max(2, count)], draws, rng)
         payoffs, chance = np.broadcast_arrays(frame.values[program.payoff], chance)
         payoffs = np.unique(payoffs[(chance > 0) & np.isfinite(payoffs)]).astype(float)
         if not payoffs.size:

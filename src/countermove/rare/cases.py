@@ -17,6 +17,7 @@ from ..model.graph import Array, Node, ordered
 from ..simulate import families
 from ..simulate.evaluate import OVERFLOW, Context, Situations, frames
 from ..simulate.frame import Frame
+from ..simulate.memory import FRAME, frame_size
 from ..simulate.noise import dimensions, noise_at
 from ..simulate.points import FURTHEST, FURTHEST_UNIFORM
 
@@ -136,6 +137,7 @@ class Cases:
         sums = np.zeros((2, *self.shape, odds.shape[1]))
         outcomes = math.prod(program.outcomes[draw] for draw in program.summed)
         step = max(1, int(_BLOCK / (program.widest * outcomes * (1 if own else self.count))))
+        step = min(step, max(1, FRAME // frame_size(program, *((1, 1) if own else self.shape))))
 
         def fill(part: slice, retries: int) -> None:
             try:

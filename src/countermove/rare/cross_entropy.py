@@ -28,6 +28,8 @@ _STEPS = 16
 """Of the chains, for each doubling of the dimension, and three times over to begin with."""
 _ROUNDS, _PROGRESS = 12, 0.2
 """Rounds end early once one adds less than this to the log of the effective points."""
+_WIDEST = 1 << 13
+"""In more dimensions than this a sample would not fit in memory, so a tail is only bounded."""
 _UNCOVERED, _STRAYS = 2000, 0.02
 """A chain's state is uncovered if as a sampled point it would count this many times the mean, and
 so go unsampled. A sample is not trusted if more than this share of the states are."""
@@ -125,7 +127,7 @@ def learn(
         size = np.maximum(size, _risk(states.scores[-1], states.sizes[-1], count))
     tails = Tails(size, none, none, none, np.zeros(count), np.abs(visited).mean(1).argmax(1))
     sample, best, strays = None, 0.0, np.zeros(sizes.shape, bool)
-    for turn in range(_ROUNDS):
+    for turn in range(_ROUNDS if dimensions <= _WIDEST else 0):
         live = tails.size > NEGLIGIBLE * matters
         if not live.any():
             break

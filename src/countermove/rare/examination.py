@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..diagram.nodes import of_kind
 from ..model.graph import Array
+from ..simulate.memory import FRAME, frame_size
 from ..simulate.points import FURTHEST
 from . import cross_entropy
 from .cases import Cases
@@ -17,6 +20,8 @@ from .probing import DEPTHS, UNSEEN, Probes, probe
 _MORE_RAYS = 16
 """Times as many rays, where the graph shows a loss that the first did not reach. A thousand find a
 coincidence of nine draws in unknown directions."""
+_WIDEST, _RAY_NUMBERS = 1 << 15, 1 << 21
+"""The most random numbers in a play that is searched, and in all its rays: about a gigabyte."""
 _AT_ONCE, _BATCHES = 12, 3
 """Cases that one mixture is fitted to, and how many are fitted. Others mostly lie in between."""
 _OF_SCATTER = 0.1
@@ -42,6 +47,10 @@ def examine(
     A single choice has no rival to measure its tails by, so takes a `lead` from elsewhere, or
     failing that its own value. So does each of several choices that are not `rivals`.
     """
+    program, dimensions = cases.program, cases.coordinates.count
+    if dimensions > _WIDEST or frame_size(program, *cases.shape) > 2 * FRAME:
+        widest = max(program.draws, key=lambda draw: math.prod(draw.shape)).source.name
+        return Findings(*np.zeros((2, 2, cases.count)), unsettled=[widest], unsearched=True)
     probes = probe(cases, rays)
     stakes, names = probes.ranges.unreached()
     shares = (_COSTLY, _COSTLY) if cases.costly else (_OF_GAP[reported], _OF_LEAD[reported])
@@ -57,7 +66,9 @@ def examine(
 
     matters, untouched = least(*shares), np.zeros(stakes.shape)
     if (which := np.flatnonzero((UNSEEN * stakes > matters).any(0))).size:
-        more = probe(cases.subset(which), _MORE_RAYS * rays)
+        more = probe(
+            cases.subset(which), min(_MORE_RAYS * rays, _RAY_NUMBERS // max(1, dimensions))
+        )
         probes, (stakes[:, which], others) = probes.joined(more, which), more.ranges.unreached()
         names, untouched[:, which] = others or names, more.ranges.untouched()
     risk = probes.risk

@@ -36,12 +36,16 @@ class Findings:
     """Variables whose tail may make the mean infinite."""
     unsettled: list[str] = field(default_factory=list)
     """Variables behind a tail that may matter, and could not be estimated."""
+    unsearched: bool = False
+    """Whether the move was too wide to look at. `unsettled` then names its widest draw."""
 
     def record(self) -> Record:
         """As named arrays."""
         record = {f"responses {name}": rows for name, rows in self.responses.items()}
         record |= {"unseen": self.unseen, "left out": self.left_out, "lead": np.array(self.lead)}
         record |= {kind: np.array(getattr(self, kind), str) for kind in ("endless", "unsettled")}
+        if self.unsearched:
+            record["unsearched"] = np.array(True)
         if self.importance is not None:
             record |= {name: getattr(self.importance, name) for name in _MIXTURE}
         return record
@@ -62,6 +66,7 @@ class Findings:
             importance,
             record["endless"].tolist(),
             record["unsettled"].tolist(),
+            "unsearched" in record,
         )
 
 

@@ -15,6 +15,7 @@ from ..model.graph import Array
 from ..optimise.starts import dispersed
 from ..simulate.evaluate import Situations, frames, situation_shape
 from ..simulate.frame import Frame
+from ..simulate.memory import draws_that_fit
 from ..simulate.noise import draw_noise
 
 _SITUATIONS = 16
@@ -41,7 +42,8 @@ class _RandomPlay:
         program = self.diagram.programs[move]
         self.situations[move] = situations
         if program.policies:
-            noise = draw_noise(program, self.rng, 8, 8, importance=False)
+            draws = draws_that_fit(program, 8)
+            noise = draw_noise(program, self.rng, draws, draws, importance=False)
             with suppress(ModelError):
                 next(frames(program, situations, points[:, None, None], noise, self, whole=True))
 

@@ -25,6 +25,7 @@ from ..optimise.starts import dispersed
 from ..optimise.utility import simulate
 from ..simulate.clock import Clock
 from ..simulate.frame import AXES
+from ..simulate.memory import whole_frame
 from ..simulate.runner import Record
 from ..simulate.statistics import resampled
 from ..simulate.streams import Stream
@@ -168,9 +169,9 @@ def situations(diagram: Diagram, name: str, opening: Array, rng: np.random.Gener
             if part.count > 200 or space.count > 4096 and space.finite:
                 points[:, part.columns] = opening[start : start + part.dimension]
             start += part.dimension
-    frame, chance = simulate(
-        program, np.unique(points, axis=0), 64 if len(points) > 64 else 1024, rng
-    )
+    draws, points = 64 if len(points) > 64 else 1024, np.unique(points, axis=0)
+    count, draws = whole_frame(program, len(points), draws)
+    frame, chance = simulate(program, points[:: -(-len(points) // count)], draws, rng)
     values = {key: frame.values[node] for key, node in program.watched.items()}
     batches = [
         value.shape[: value.ndim - len(program.watched[key].shape)] for key, value in values.items()
@@ -200,7 +201,7 @@ def situations(diagram: Diagram, name: str, opening: Array, rng: np.random.Gener
             rows[np.unique(rows[:, kept], axis=0, return_index=True)[1]][:, kept],
             names[kept],
         )
-    complete = most < MOST_ROWS or len(rows) <= most
+    complete = most < MOST_ROWS or (len(rows) <= most and count == len(points))
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, most).astype(int))]
     shapes = {key: program.watched[key].shape for key in known}
     from ..elimination.policies import Rows

@@ -120,7 +120,7 @@ class Load:
         self.work: Counter[Axes] = Counter()
         axes, noise = dependence(program, given, own_noise), _noise_axes(program, own_noise)
         for node in nodes:
-            if node in given:
+            if node in given or node.op == "constant":
                 continue
             entries = math.prod(node.shape)
             self._add(axes[node], entries, effort(node))
@@ -140,6 +140,10 @@ class Load:
     def volume(self, kind: Axes, lengths: Mapping[int, int]) -> int:
         """The batch elements of a kind of node."""
         return math.prod(lengths.get(axis) or self._summed.get(axis, 1) for axis in kind)
+
+    def numbers(self, lengths: Mapping[int, int]) -> int:
+        """The numbers in a block, if every node is kept."""
+        return sum(self.volume(kind, lengths) * count for kind, count in self.entries.items())
 
     def cost(self, lengths: Mapping[int, int], without: int | None = None) -> int:
         """The work of a block; or of its nodes that do not vary along one axis."""

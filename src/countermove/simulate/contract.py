@@ -9,6 +9,9 @@ import numpy as np
 
 from ..model.graph import Array
 
+_OUTER = 8
+"""About how much slower many thin matrix products are than one."""
+
 
 def contract(first: Array, second: Array) -> Array:
     """`(first * second).sum(-1)`."""
@@ -35,12 +38,15 @@ def contract(first: Array, second: Array) -> Array:
 def dot(vectors: list[Array]) -> Array:
     """The sum over the last axis of the product of two or more arrays.
 
-    The pair with the smallest product is multiplied first, as on `einsum`'s greedy path.
+    The pair with the smallest product is multiplied first, as on `einsum`'s greedy path. A product
+    that is larger than both of its factors counts for more, as it splits up the matrix product.
     """
     vectors = list(vectors)
 
     def joint_size(pair: tuple[int, int]) -> int:
-        return math.prod(np.broadcast_shapes(vectors[pair[0]].shape, vectors[pair[1]].shape))
+        first, second = (vectors[k] for k in pair)
+        size = np.broadcast(first, second).size
+        return size * (_OUTER if size > max(first.size, second.size) else 1)
 
     while len(vectors) > 2:
         first, second = min(combinations(range(len(vectors)), 2), key=joint_size)

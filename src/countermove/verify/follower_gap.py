@@ -15,6 +15,7 @@ from ..optimise.problem import Problem, pick
 from ..optimise.utility import Utility
 from ..simulate.clock import Clock
 from ..simulate.evaluate import Situations, evaluate, frames, situation_shape
+from ..simulate.memory import draws_that_fit
 from ..simulate.noise import draw_noise
 from ..simulate.runner import Record
 from ..simulate.statistics import standard_error
@@ -54,7 +55,9 @@ def _stronger(effort: Effort, leaf: bool, cells: int) -> Effort:
 def _shift(plan: Plan, point: Array, usual: Solver, stronger: Solver) -> tuple[float, float]:
     """What the stronger solver's responses do to her expected utility, and its standard error."""
     rng, draws = usual.stream.at("shift").generator(), usual.effort.inner
-    noise = draw_noise(plan.root, rng, 1, draws, groups=_SITUATIONS, importance=False)
+    groups = max(2, draws_that_fit(plan.root, _SITUATIONS))
+    draws = max(1, draws_that_fit(plan.root, groups * draws) // groups)
+    noise = draw_noise(plan.root, rng, 1, draws, groups=groups, importance=False)
     laid, values = point[None, None, None], []
     for solver in (usual, stronger):
         sums = evaluate(plan.root.unrequired, {}, laid, noise, solver)
@@ -71,7 +74,8 @@ def follower_gap(
     `shift` and `shift error`: what that choice does to her expected utility.
     `stalled`: whether a climb for a later move ended on a kink."""
     witness, rng = _Witness(plan, effort, stream, clock), stream.at("opening").generator()
-    noise = draw_noise(plan.root, rng, _SITUATIONS, _SITUATIONS, importance=False)
+    draws = draws_that_fit(plan.root, _SITUATIONS)
+    noise = draw_noise(plan.root, rng, draws, draws, importance=False)
     # Her stake in one adversary's choice takes solving all the others, so they are checked at once.
     at_once = plan.diagram.several and not any(own.policies for own in plan.later.values())
     with np.errstate(all="ignore"):

@@ -163,7 +163,12 @@ def _look(run: Run, points: Array) -> list[str]:
             standing.doubts.append(
                 f"Cap '{name}' with min(...), or use a utility that grows more slowly."
             )
-        if move == diagram.root:
+        if found.unsearched:
+            advice.append(
+                f"'{found.unsettled[0]}' has too many entries to be searched for rare outcomes, "
+                "which could change the answer. Use fewer, such as one draw for their total."
+            )
+        elif move == diagram.root:
             run.surveyed.add(points, found)
         elif found.unsettled:
             advice.append(_advice(found, f"{whose} choice of '{move.names[0]}'"))

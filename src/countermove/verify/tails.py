@@ -16,6 +16,7 @@ from ..optimise.optimiser import Effort
 from ..simulate.clock import Clock
 from ..simulate.evaluate import frames
 from ..simulate.frame import AXES, C, Frame
+from ..simulate.memory import whole_frame
 from ..simulate.noise import draw_noise
 from ..simulate.runner import Record
 from ..simulate.streams import Stream
@@ -96,8 +97,9 @@ def whole_frames(program: Program, solver: Solver, points: Array) -> Iterator[tu
     """Frames that hold every node on one sample, each for the next so many of the points."""
     effort, stream, room = solver.effort, solver.stream, room_for(program)
     rng = stream.at("opening").generator()
-    noise = draw_noise(program, rng, min(effort.attackers, room), min(effort.draws, room))
-    step = max(1, room // math.prod(noise.shape))
+    _, most = whole_frame(program, 1, room)
+    noise = draw_noise(program, rng, min(effort.attackers, most), min(effort.draws, most))
+    step = max(1, most // math.prod(noise.shape))
     for start in range(0, len(points), step):
         own = points[start : start + step]
         _, frame = next(frames(program, {}, own[:, None, None], noise, solver, whole=True))
