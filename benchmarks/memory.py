@@ -84,7 +84,10 @@ CASES: dict[str, tuple[dict[str, Any], list[str]]] = {
         alone("-abs(d - normal(0, 1))"),
         ["--defender-draws", "100000000"],
     ),
-    "Refused: adversaries": (LIGHT, ["--attackers", "10000000000"]),
+    "Refused: adversaries": (
+        duel("sum(x) - e", "e * (v - d)", x=normals(1000)),
+        ["--attackers", "1000000000"],
+    ),
     "Refused: his draws": (LIGHT, ["--attacker-draws", "100000000"]),
     "Refused: his width": (duel("-e", "-abs(sum(x) - e * v)", x=normals(2_000_000)), []),
     "Refused: her width": (alone(" + ".join([f"d * max({normals(2_000_000)})"] * 5)), []),

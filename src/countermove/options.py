@@ -132,8 +132,10 @@ def _checked(name: str, value: Any) -> Any:
             raise ModelError(
                 f"{name} must be a whole number from {LEAST_COUNT[name]} up, not {value!r}."
             )
-        if name != "seed" and value > (50 if name == "level" else 1e9):
-            raise ModelError(f"{name} of {value} is more than can be run.")
+        if name != "seed" and value > (most := 50 if name == "level" else 10**9):
+            raise ModelError(
+                f"{name} of {value} is more than can be run: over the limit of {most:,}."
+            )
         return int(value)
     if name in POSITIVE + NOT_NEGATIVE:
         fits = number and (value > 0 if name in POSITIVE else value >= 0)

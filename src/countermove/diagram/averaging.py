@@ -7,12 +7,13 @@ it. What is left to sample is less noisy, and often nothing is.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from ..model.graph import Node, constant, ordered, substitute
 from .nodes import entrywise, of_kind
 
-_MOST_DRAWS = 64
+_MOST_PASSES = 64
+"""A draw behind another's parameter is averaged one pass after that one."""
 _LINEAR = frozenset({"add", "sub", "neg", "seen", "sum", "expand", "take", "stack"})
 _CARRIERS = {"where": (1, 2), "div": (0,), "index": (0,), "require": (0,)}
 """For other operations, the arguments that they are linear in."""
@@ -22,32 +23,45 @@ _MEANS = {"uniform": 0.5, "normal": 0.0, "exponential": 1.0}
 def averaged(payoff: Node, utility: Node, others: Sequence[Node]) -> tuple[Node, Node]:
     """The payoff and utility with means for draws. A draw that `others` use is left alone."""
     kept = set(ordered(others))
-    for _ in range(_MOST_DRAWS):
+    for _ in range(_MOST_PASSES):
         order = ordered([utility])
         uses = Counter(arg for node in order for arg in node.args)
-        chance = [node for node in order if node.op in ("draw", "exp") and node not in kept]
-        for node in reversed(chance[-_MOST_DRAWS:]):
+        means = {}
+        for node in _affine_in(order, {n for n in order if n.op in ("draw", "exp")} - kept):
             mean = _mean(node) if node.op == "draw" else _lognormal_mean(node, uses, kept)
-            if mean is not None and is_affine(order, [node]):
-                payoff, utility = substitute([payoff, utility], {node: _filled(mean, node)})
-                break
-        else:
+            if mean is not None:
+                means[node] = _filled(mean, node)
+        if not means:
             break
+        payoff, utility = substitute([payoff, utility], means)
     return payoff, utility
 
 
 def is_affine(order: Sequence[Node], chance: Sequence[Node]) -> bool:
     """Whether the last node is affine in all the entries of some before it."""
-    reached = set(chance)
+    return not _curved(order, dict.fromkeys(chance, 1))
+
+
+def _affine_in(order: Sequence[Node], chance: Container[Node]) -> list[Node]:
+    """Each node of `chance` that the last is affine in, with the others held. None uses another."""
+    own = [node for node in order if node in chance]
+    curved = _curved(order, {node: 1 << bit for bit, node in enumerate(own)})
+    return [node for bit, node in enumerate(own) if not curved >> bit & 1]
+
+
+def _curved(order: Sequence[Node], bits: Mapping[Node, int]) -> int:
+    """Of the bits that mark some nodes, those in whose nodes the last one is not affine."""
+    behind, curved = dict(bits), 0
     for node in order:
-        places = [place for place, arg in enumerate(node.args) if arg in reached]
-        if places:
-            carriers = _CARRIERS.get(node.op, ())
-            single_factor = node.op in ("mul", "dot") and len(places) == 1
-            if not (node.op in _LINEAR or single_factor or set(places) <= set(carriers)):
-                return False
-            reached.add(node)
-    return True
+        reached, product = 0, node.op in ("mul", "dot")
+        for place, arg in enumerate(node.args):
+            if product:
+                curved |= reached & behind[arg]
+            elif node.op not in _LINEAR and place not in _CARRIERS.get(node.op, ()):
+                curved |= behind[arg]
+            reached |= behind[arg]
+        behind[node] = behind.get(node, 0) | reached
+    return curved
 
 
 def _mean(draw: Node) -> Node | None:

@@ -21,7 +21,7 @@ from .problem import Problem, residuals_of
 
 GROUPS = 8
 """The parts of a raced sample, whose scatter gives its standard errors."""
-_CALL = 5000
+_CALL = 20_000
 """The work of computing one node at all, in passes over a number."""
 _DRAWING = 100
 """The work of drawing one random number."""

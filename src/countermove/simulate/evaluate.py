@@ -149,7 +149,7 @@ def evaluate(
             schedule = _schedule(frame, sizes)
             for number, window in enumerate(windows(frame, program.order, sizes, _BLOCK)):
                 if window and not number and schedule.axes:
-                    frame.run(schedule.shared(frozenset(window)))
+                    schedule = schedule.hoisted(frame, sizes, frozenset(window), 4 * _BLOCK)
                 size = _narrowed(sizes, window)
                 context.spend(math.prod(size.values()))
                 utility, weight, allowed = _block(frame, window, schedule)

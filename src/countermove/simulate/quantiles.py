@@ -72,7 +72,7 @@ def log_gamma(shape: Array, position: Array) -> Array:
 
 def _interpolated(shape: Array, position: Array) -> Array:
     """`log_gamma` within the table, in whichever order does least work for each result."""
-    row, root = position.astype(np.intp), shape**-0.5
+    row, root = position.astype(np.intp), 1 / np.sqrt(shape)
     results, across, rest = np.broadcast(shape, position).size, 2 * root - 1, position - row
     if shape.size > max(_SHARING, results / _SHARING):
         # Nearly every draw has its own shape: Horner's rule, a term at a time.
@@ -80,7 +80,9 @@ def _interpolated(shape: Array, position: Array) -> Array:
         for heights, rises in _table().transpose(2, 0, 1)[::-1]:
             logs *= across
             logs += heights.take(row) + rest * rises.take(row)
-        return logs * root + np.log(shape)
+        logs *= root
+        logs += np.log(shape)
+        return logs
     basis = np.empty((*shape.shape, _TERMS))
     basis[..., 0], basis[..., 1:] = root, np.asarray(across)[..., None]
     np.multiply.accumulate(basis, -1, out=basis)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..diagram.program import Program
 from ..model.graph import Node, ordered
+from ..model.operations import PURE
 from .blocks import Axes, Given, dependence, given_axes, kept_with_program, summed_lengths
 from .families import GAMMAS
 from .frame import A, B, C, Frame, G, J, P, Steps
@@ -16,6 +17,8 @@ from .regrouping import regrouped
 
 _USUAL = {C: 16, B: 8, A: 32, G: 2, J: 8, P: 8}
 """Lengths by which terms are grouped, so that one schedule serves batches of every size."""
+_SMALL = 1 << 16
+"""A parameter of up to this many numbers is computed once: a block's part is mostly overhead."""
 
 
 @dataclass(frozen=True)
@@ -27,9 +30,30 @@ class Schedule:
     axes: Mapping[Node, Axes]
     """Every axis that a node's value, or the chances behind it, may vary along."""
 
-    def shared(self, cut: Axes) -> list[Node]:
-        """The nodes that are the same in all blocks, if these axes are cut."""
-        return [node for node in self.steps.order if cut.isdisjoint(self.axes[node])]
+    def hoisted(self, frame: Frame, lengths: Mapping[int, int], cut: Axes, room: int) -> Schedule:
+        """Compute in the whole frame what is small, or the same in all of its blocks, which are
+        `cut` along some axes. Gives the schedule that is left for each block."""
+        lengths = {**lengths, **summed_lengths(frame.program)}
+        volumes = {axes: math.prod(map(lengths.__getitem__, axes)) for axes in self.axes.values()}
+        given, early, rest = set(frame.values), [], []
+        for node in self.steps.order:
+            size = volumes[self.axes[node]] * math.prod(node.shape)
+            ready, axes = given.issuperset(node.args), self.axes[node]
+            light = node.op in PURE and axes.isdisjoint((G, J, P))
+            if node in given or (ready and cut.isdisjoint(axes)):
+                early.append(node)
+            elif ready and light and size <= min(room, _SMALL):
+                early.append(node)
+                room -= size
+            else:
+                rest.append(node)
+                continue
+            given.add(node)
+        kept = {*frame.values, *frame.program.roots, self.utility}
+        kept.update(arg for node in rest for arg in node.args)
+        frame.run(early)
+        frame.values = {node: value for node, value in frame.values.items() if node in kept}
+        return replace(self, steps=replace(self.steps, order=rest))
 
 
 def as_written(program: Program) -> Schedule:
