@@ -10,8 +10,11 @@ from scipy import special, stats
 from countermove.diagram.diagram import Diagram
 from countermove.diagram.program import Summing
 from countermove.model.views import Model
+from countermove.optimise.enumeration import Enumeration
+from countermove.optimise.optimiser import Effort
 from countermove.optimise.problem import Problem
 from countermove.optimise.race import Race
+from countermove.optimise.smoothing import smoothed_best
 from countermove.simulate import evaluate as evaluation
 from countermove.simulate.alike import first_alike
 from countermove.simulate.noise import draw_noise
@@ -135,29 +138,55 @@ def test_a_supercube_is_uniform_and_even_within_each_entry():
     assert within.std() < 0.6 * across.std()
 
 
-def raced(program, rows, seed, further):
+def raced(program, rows, seed, rule=Race(), draws=512):  # noqa: B008
     situations = {name: np.linspace(0, 1, 64)[None] for name in program.situation}
     situations["d"] = np.array(rows, float)[:, None]
-    problem = Problem.sampled(program, situations, Counter(seed), "all", 512)
-    sums = Race().run(problem, program.space.listing()[:, None], further)
-    return sums.values().argmax(0).reshape(len(rows), 64), problem.context.draws
+    problem = Problem.sampled(program, situations, Counter(seed), "all", draws)
+    effort = Effort(0, 1, 1, draws, draws, 1, fixed=rule is None)
+    found = Enumeration(race=rule or Race()).maximise(problem, None, effort, None)
+    return found.answers.reshape(len(rows), 64), problem.context.draws
 
 
-def test_a_further_round_settles_close_choices_at_little_cost():
+def test_close_choices_are_settled_at_little_cost():
     """In the first row a day costs 0.05 and gains 0.1 * (1 - t) on average; elsewhere, 0."""
     gain = "sum(hours * (1 - t) * (uniform(0, 1, size=20) > 0.9 + d) * (arange(20) < e))"
     program = his_program(f"{gain} - 0.05 * e", 20, hours="exponential(mean=1, size=20)")
     truth = np.zeros((40, 64))
     truth[0, :32] = 20
-    wrong = {}
-    for further in (False, True):
-        runs = [raced(program, range(40), seed, further) for seed in range(8)]
-        wrong[further] = sum((best != truth).sum() for best, _ in runs)
+    wrong = []
+    for rule in (None, Race(multiples=()), Race()):
+        runs = [raced(program, range(40), seed, rule) for seed in range(8)]
+        wrong.append(sum((best != truth).sum() for best, _ in runs))
         assert max(draws for _, draws in runs) < 0.1 * 21 * 40 * 64 * 512
-    assert wrong[True] < min(0.7 * wrong[False], 0.05 * 8 * 64)
+    plain, smoothed, further = wrong
+    assert further < smoothed < 0.7 * plain
 
 
-def test_rows_that_are_raced_apart_each_get_their_best_choice():
+@pytest.mark.parametrize(
+    ("gain", "best"),
+    [("-0.01 * (e - 17) ** 2", 17), ("-0.06 * abs(e - 3) + 0.3 * (e == 14) - 0.1 * (e > 14)", 3)],
+)
+def test_smoothing_does_not_lean_to_an_end_or_pass_over_a_kink(gain, best):
+    walk = "sum(luck * (arange(20) < e)) * (1 + t) * x"
+    program = his_program(f"{gain} + d + {walk}", 20, luck="normal(0, 0.4, size=20)")
+    errors = [
+        np.mean([abs(raced(program, range(4), seed, rule)[0] - best) for seed in range(12)])
+        for rule in (None, Race(multiples=()))
+    ]
+    assert errors[1] <= errors[0] + 0.1
+
+
+def test_a_parabola_is_not_fitted_where_the_noise_cannot_explain_the_rest():
+    steps, rng = np.arange(12.0), np.random.default_rng(1)
+    tilt = steps[:, None, None] * rng.normal(0, 1, 8)
+    ripples = rng.normal(0, 3, (12, 1, 8)).cumsum(0)
+    kinked, everything = -np.where(steps < 9, 0.1, 0.9) * abs(steps - 9), np.ones((12, 1), bool)
+    assert smoothed_best(kinked[:, None], tilt + ripples * 1e-3, everything) == [9]
+    assert smoothed_best(kinked[:, None], tilt + ripples, everything) != [9]
+
+
+@pytest.mark.parametrize("draws", [128, 512])
+def test_rows_that_are_solved_apart_each_get_their_best_choice(draws):
     program = his_program("-abs(e - min(d, 9) - round(3 * t)) * (1 + x * x) * exp(0.1 * x * e)", 20)
-    best, _ = raced(program, range(16), 1, True)
+    best, _ = raced(program, range(16), 1, draws=draws)
     assert (best == np.minimum(np.arange(16), 9)[:, None] + np.rint(np.linspace(0, 3, 64))).all()

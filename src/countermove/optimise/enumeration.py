@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.graph import Array
-from ..simulate.evaluate import Sums
+from ..simulate.alike import first_alike
+from ..simulate.evaluate import REPLICATE, Sums
 from .optimiser import Effort, Optimiser, Stage
 from .problem import Candidates, Problem
 from .race import Race
@@ -59,14 +60,29 @@ class Enumeration(Optimiser):
     ) -> Candidates:
         points = problem.space.listing()[:, None]
         if self._races(problem):
-            return Candidates(points, self.race.run(problem, points, not effort.fixed).values())
-        values = [problem(points[k : k + _CHUNK]) for k in range(0, len(points), _CHUNK)]
-        return Candidates(points, np.concatenate(values))
+            return self.race.maximise(problem, points, effort.fixed)
+        distinct, rows = self._told_apart(problem)
+        chunks = (distinct(points[k : k + _CHUNK]) for k in range(0, len(points), _CHUNK))
+        return Candidates(points, np.concatenate([chunk[:, rows] for chunk in chunks]))
+
+    def _told_apart(self, problem: Problem) -> tuple[Problem, Array | slice]:
+        """The problem in those situations that the mover can tell apart, and each one's row."""
+        program, situations, choices = problem.program, problem.situations, int(problem.space.count)
+        work = problem.count * choices * problem.draws
+        if work < self.race.worthwhile or problem.shape[0] == 1 or REPLICATE.data in situations:
+            return problem, slice(None)
+        first = first_alike(program, situations, problem.noise, choices)
+        kept, place = np.unique(first, return_inverse=True)
+        some = {
+            name: value[kept] if len(value) > 1 else value for name, value in situations.items()
+        }
+        rows = place[:, None] * problem.shape[1] + np.arange(problem.shape[1])
+        return Problem(program, some, problem.noise, problem.context), rows.ravel()
 
     def tabulate(self, problem: Problem) -> Sums:
         """Group sums (C, n, G) of every choice, in the order of the space's listing."""
         points = problem.space.listing()[:, None]
-        return self.race.run(problem, points) if self._races(problem) else problem.sums(points)
+        return self.race.tabulate(problem, points) if self._races(problem) else problem.sums(points)
 
     def _races(self, problem: Problem) -> bool:
         return self.race.applies(problem)

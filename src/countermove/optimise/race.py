@@ -17,7 +17,8 @@ from ..simulate.blocks import load_of
 from ..simulate.evaluate import REPLICATE, Situations, Sums, evaluate
 from ..simulate.frame import A, B, C, P
 from ..simulate.noise import Noise, dimensions
-from .problem import Problem, residuals_of
+from .problem import Candidates, Problem, residuals_of
+from .smoothing import smoothed_best
 
 GROUPS = 8
 """The parts of a raced sample, whose scatter gives its standard errors."""
@@ -46,7 +47,7 @@ class Race:
     """Standard errors by which a choice must trail to be dropped: 99.9% with eight groups."""
     spot_check: int = 64
     """One situation in this many meets the largest sample at once, to expose rare outcomes."""
-    multiples: tuple[int, ...] = (4,)
+    multiples: tuple[int, ...] = (2,)
     """Each further round draws the sample's size times one of these."""
     in_doubt: float = 1.5
     """A situation gets a further round if a choice trails by fewer standard errors than this."""
@@ -58,11 +59,23 @@ class Race:
         work = problem.count * problem.space.count * problem.draws
         return shared and problem.draws >= self.least_draws and work >= self.worthwhile
 
-    def run(self, problem: Problem, points: Array, further: bool = False) -> Sums:
-        """Group sums (C, n, G) of the points (C, 1, dimension), perhaps with `further` rounds."""
+    def maximise(self, problem: Problem, points: Array, plain: bool) -> Candidates:
+        """The best of the points (C, 1, dimension). If `plain`, it is simply the highest value on
+        the problem's own size of sample."""
+        field = self._run(problem, points, () if plain else self.multiples)
+        values, space = field.result().values(), problem.space
+        ordered = space.dimension == 1 and not space.unordered and not plain
+        chosen = field.smoothed(values, self.in_doubt, self.beaten) if ordered else None
+        return Candidates(points, values, chosen=chosen)
+
+    def tabulate(self, problem: Problem, points: Array) -> Sums:
+        """Group sums (C, n, G) of the points."""
+        return self._run(problem, points, ()).result()
+
+    def _run(self, problem: Problem, points: Array, multiples: tuple[int, ...]) -> _Field:
         field = _Field(problem, points)
         sizes = [problem.draws // share for share in self.shares]
-        sizes += [problem.draws * multiple for multiple in self.multiples if further]
+        sizes += [problem.draws * multiple for multiple in multiples]
         last = len(self.shares) - 1
         field.start(field.noise(0, sizes[0]))
         running = field.lags < self.beaten
@@ -83,7 +96,7 @@ class Race:
             for grid in grids:
                 field.sample(grid, field.noise(turn, draws), turn)
                 running[np.ix_(*grid)] = field.lags[np.ix_(*grid)] < self.beaten
-        return field.result()
+        return field
 
 
 class _Field:
@@ -177,6 +190,22 @@ class _Field:
         values = total.values()
         total.allowed[~finalist & (values >= np.where(finalist, values, -np.inf).max(0))] = False
         return Sums(*map(self._problem.by_row, (total.utility, total.weight, total.allowed)))
+
+    def smoothed(self, values: Array, in_doubt: float, beaten: float) -> Array | None:
+        """The best choice (n,) along a grid, or None if that is always the highest of `values`."""
+        lags, best = self._problem.by_row(self.lags), values.argmax(0)
+        rows = np.flatnonzero(((lags > 0) & (lags < in_doubt)).any(0))
+        if not rows.size:
+            return None
+        total, rounds = self.total, self._problem.by_row(self._rounds)[:, rows]
+        own = Sums(*(self._problem.by_row(a)[:, rows] for a in vars(total).values()))
+        # Only the finalists share their noise; a gap among them leaves no finite fit.
+        profile = np.where(rounds == rounds.max(0), values[:, rows], -np.inf)
+        with np.errstate(all="ignore"):
+            residuals = residuals_of(own, profile)
+        chosen = best.copy()
+        chosen[rows] = smoothed_best(profile, residuals, lags[:, rows] < beaten)
+        return chosen if (chosen != best).any() else None
 
     def _distinct(self, grid: Grid, noise: Noise) -> tuple[Sums, Array]:
         """The sums in those rows of a grid that he can tell apart, and which stands for each."""

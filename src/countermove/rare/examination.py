@@ -50,7 +50,8 @@ def examine(
     program, dimensions = cases.program, cases.coordinates.count
     if dimensions > _WIDEST or frame_size(program, *cases.shape) > 2 * FRAME:
         widest = max(program.draws, key=lambda draw: math.prod(draw.shape)).source.name
-        return Findings(*np.zeros((2, 2, cases.count)), unsettled=[widest], unsearched=True)
+        none = np.zeros((2, cases.count))
+        return Findings(none, none, unsettled=[widest], unsearched=True)
     probes = probe(cases, rays)
     stakes, names = probes.ranges.unreached()
     shares = (_COSTLY, _COSTLY) if cases.costly else (_OF_GAP[reported], _OF_LEAD[reported])

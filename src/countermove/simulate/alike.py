@@ -40,7 +40,7 @@ def first_alike(
         if (node := program.inputs.get(name)) is not None
     }
     rows, columns = (max((own.shape[k] for own in situations.values()), default=1) for k in (0, 1))
-    if rows < _LEAST_ROWS or program.policies:
+    if rows < _LEAST_ROWS or program.policies or program.observation:
         return np.arange(rows)
     frame = Frame(program, noise, values)
     given, own_noise = given_axes(frame)
@@ -51,6 +51,8 @@ def first_alike(
     nodes = ordered(telling)
     lengths = dict(zip((C, B, A, G, J, P), (choices, rows, columns, *noise.shape), strict=True))
     look, whole = (load_of(program, own, given, own_noise) for own in (nodes, program.order))
+    if any(node.op == "call" for node in nodes):
+        return np.arange(rows)
     if look.cost(lengths) > _MOST_SHARE * whole.cost(lengths):
         return np.arange(rows)
     first = [0] * rows
