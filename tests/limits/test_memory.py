@@ -15,6 +15,8 @@ from countermove.rare import examination
 from countermove.simulate import blas, evaluate, memory
 from countermove.simulate.noise import draw_noise
 
+MOVES = {"d": she(0, 1), "e": he(0, 1, sees=["d"])}
+
 
 def normals(size):
     return f"normal(0, 1, size={size})"
@@ -22,7 +24,7 @@ def normals(size):
 
 def duel(hers, his, **variables):
     his = {"payoff": his, "uncertain": {"v": "uniform(0.5, 1.5)"}}
-    return model({"d": she(0, 1), "e": he(0, 1, sees=["d"])}, hers, his, v=1, **variables)
+    return model(MOVES, hers, his, v=1, **variables)
 
 
 def with_peak(document, **options):
@@ -39,7 +41,7 @@ def with_peak(document, **options):
     ("document", "truth"),
     [
         (model({"d": she(0, 1)}, "d + sum(x) / 2000", x=normals(4000)), 1),
-        (duel("d - e + sum(x) / 2000", "e * (v - 2 * d)", x=normals(4000)), 1),
+        (model(MOVES, "d - e + sum(x) / 2000", "e * (1 - 2 * d)", x=normals(4000)), 1),
     ],
 )
 def test_a_wide_sample_is_spread_over_small_ones(document, truth, monkeypatch):
@@ -48,7 +50,7 @@ def test_a_wide_sample_is_spread_over_small_ones(document, truth, monkeypatch):
     result, megabytes = with_peak(document, tolerance=0.1)
     assert result.status == "solved"
     assert_value(result, truth)
-    assert megabytes < 256 * 4000 * 8 * 3 / 2**20
+    assert megabytes < 3
 
 
 def test_stated_draws_are_all_made_however_few_fit_at_once(monkeypatch):

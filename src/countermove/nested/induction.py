@@ -100,7 +100,10 @@ class Solver:
         if not program.sampled:
             return Noise()
         rng = self.stream.at("opening").generator()
-        return self._draw(program, rng, self.effort.attackers, self.effort.draws)
+        outer, inner = (
+            draws_that_fit(program, n) for n in (self.effort.attackers, self.effort.draws)
+        )
+        return self._draw(program, rng, outer, inner)
 
     def _draw(
         self,

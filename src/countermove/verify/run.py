@@ -21,6 +21,7 @@ from ..optimise.optimiser import Effort
 from ..optimise.utility import Utility
 from ..options import Options
 from ..rare.findings import Surveyed
+from ..simulate.memory import draws_that_fit
 from ..simulate.runner import Job, Record, Runner
 from ..simulate.streams import Stream
 from . import hidden_error, ruled_out
@@ -194,6 +195,8 @@ class Run:
         """The groups of replicates, and the pieces of the points, each pair of which is a job."""
         work = self.work(efforts[0], len(points))
         most = max(1, int(_BATCHED_WORK / max(work, 1))) if self.sizing.may_batch else 1
+        each = max(efforts[0].attackers, efforts[0].draws * bool(self.plan.root.inner_draws))
+        most = min(most, max(1, draws_that_fit(self.plan.root) // each))
         groups = [
             (own, len(part))
             for own, count in Counter(efforts).items()
