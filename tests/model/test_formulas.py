@@ -406,3 +406,23 @@ def test_a_quadratic_form_is_maximised_without_building_its_products(form):
     solution = countermove.solve(game, seed=1, workers=1)
     np.testing.assert_allclose(solution.decision["x"], np.linalg.solve(q + q.T, b), atol=1e-4)
     assert max(program.widest for program in Diagram(Model(game)).programs.values()) == 40
+
+
+@pytest.mark.parametrize(("extra", "apart"), [("0", True), ("sum(hit) - sum(hit)", False)])
+def test_events_that_are_read_by_entry_are_summed_apart(extra, apart):
+    chances, rows = np.array([0.2, 0.5, 0.9]), np.array([[1.0, 2.0], [5.0, 3.0]])
+    game = countermove.game(
+        decisions={"x": {"agent": "her", "options": [1, 2]}},
+        variables={
+            "hit": f"bernoulli({chances.tolist()})",
+            "seen": f"transpose({rows.T.tolist()} * uniform(0.5, 1.5))[hit]",
+        },
+        agents={"her": {"payoff": f"x * (seen[0] * seen[1]) @ seen[2] + {extra}"}},
+    )
+    diagram = Diagram(Model(game))
+    shapes = [draw.shape for draw in diagram.programs[diagram.root].summed]
+    assert shapes == ([()] * 3 if apart else [(3,)])
+    means = np.outer(1 - chances, rows[0]) + np.outer(chances, rows[1])
+    solution = countermove.solve(game, seed=1, workers=1)
+    error = solution.expected_utility - 2 * means.prod(0).sum() * 1.25
+    assert abs(error) < 4 * solution.standard_error

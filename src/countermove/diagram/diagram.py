@@ -20,7 +20,7 @@ from .entries import with_single_events
 from .grouping import consecutive, part_of, searched_together
 from .idle_checks import without_idle_checks
 from .logit import logit_choice
-from .narrowing import narrowed_view
+from .narrowing import narrowed_view, with_events_apart
 from .nodes import DISCRETE, entrywise, of_kind
 from .program import REQUIRES, Move, Policy, Program, Summing, fuse
 from .rewrite import Rewrite, anywhere, trembling
@@ -598,7 +598,8 @@ class Diagram:
 
         One that is `seldom` evaluated is not worth much planning: each adversary has some.
         """
-        return written.with_roots(fuse(written.roots))
+        apart = with_events_apart(written)
+        return apart.with_roots(fuse(apart.roots))
 
     def _behind(self, rewrite: Rewrite, name: str) -> set[str]:
         """All the unknowns that an observation could tell of."""

@@ -16,6 +16,7 @@ from ..model.builder import is_all
 from ..model.graph import Node, View, constant, ordered
 from ..model.operations import ENTRYWISE, positions
 from .nodes import entrywise, of_kind
+from .program import Program
 
 _BY_ENTRY = frozenset(
     {"uniform", "normal", "exponential", "triangular", "gamma", "beta"}
@@ -42,13 +43,15 @@ def narrowed_view(view: View, seen: Collection[str]) -> View:
     )
 
 
-def narrowed(roots: Sequence[Node], used: int | None = None) -> list[Node]:
+def narrowed(
+    roots: Sequence[Node], used: int | None = None, kept: Iterable[str] = ()
+) -> list[Node]:
     """The roots with every fixed index pushed down, and no product with zero.
 
     The first `used` of them, or all, keep their joint distribution: a vector of draws is split into
-    its entries only if none of them needs it whole.
+    its entries only if none of them needs it whole, and its key is not among those `kept`.
     """
-    whole: set[str] = set()
+    whole = set(kept)
     while True:
         narrowing = _Narrowing(whole)
         found = narrowing(roots)
@@ -56,6 +59,24 @@ def narrowed(roots: Sequence[Node], used: int | None = None) -> list[Node]:
         if not (clashing := keys & narrowing.split):
             return found
         whole |= clashing
+
+
+def with_events_apart(program: Program) -> Program:
+    """The program with a draw for each entry of a summed vector of events that is read by entry.
+
+    In `odds[hit[0]] * odds[hit[1]]` each factor then has two outcomes, not all those of `hit`.
+    That matters where they are worked out anew for each sampled draw.
+    """
+    if program.policies or program.evidence or not any(draw.shape for draw in program.outcomes):
+        return program
+    vectors = {draw.data.key for draw in program.summed if draw.shape}
+    if not vectors or not program.sampled:
+        return program
+    others = {draw.data.key for draw in program.draws} - vectors
+    apart = program.with_roots(narrowed(program.roots, kept=others))
+    split = not vectors <= {draw.data.key for draw in apart.draws}
+    sampled = (len(own.draws) - len(own.summed) for own in (program, apart))
+    return apart if split and len(set(sampled)) == 1 else program
 
 
 def terms(root: Node, decisions: Collection[str]) -> Iterator[Node]:
