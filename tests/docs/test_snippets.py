@@ -29,6 +29,7 @@ from ruamel.yaml import YAML
 import countermove
 from countermove.cli.arguments import parser
 from countermove.cli.main import main
+from countermove.model.parser import FUNCTIONS
 from countermove.model.views import Model
 
 ROOT = Path(__file__).parents[2]
@@ -186,6 +187,20 @@ def test_the_index_lists_every_page():
     index = ROOT / "docs" / "index.md"
     listed = set(re.findall(r"\]\(([\w-]+\.md)\)", index.read_text(encoding="utf-8")))
     assert listed == {page.name for page in PAGES[1:]} - {index.name}
+
+
+@pytest.mark.parametrize(
+    ("names", "pages"),
+    [
+        (FUNCTIONS, ["formulas.md", "distributions.md"]),
+        (set(countermove.__all__) - {"__version__"}, ["python.md", "clusters.md"]),
+        (countermove.figures.__all__, ["report.md"]),
+    ],
+    ids=["formulas", "library", "figures"],
+)
+def test_every_public_name_is_documented(names, pages):
+    text = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
+    assert set(names) - set(re.findall(r"`(?:countermove\.)?(\w+)[`(]", text)) == set()
 
 
 def test_every_command_and_flag_is_documented():
