@@ -119,6 +119,16 @@ def test_rounding_is_called_safe_only_if_it_left_the_tie(edge, safe):
     assert "indifferent" in shown and ("rounded to the safe side" in shown) == safe
 
 
+def test_a_long_policy_keeps_the_rows_at_which_it_changes():
+    game = cm.game(
+        decisions={"alarm": {"agent": "guard", "options": ["off", "on"], "sees": ["code"]}},
+        variables={"code": "categorical(odds=1 + 0 * arange(60))"},
+        agents={"guard": {"payoff": "(alarm == 'on') * (2 * (code == 41) - 1)"}},
+    )
+    shown = flat(cm.solve(game, seed=1))
+    assert "40 off 41 on 42 off" in shown and "runner-up" not in shown
+
+
 def test_a_run_cut_short_before_some_responses_still_has_a_page(result):
     data = result("pirates").steps[-1].to_dict()
     for option in (*data["alternatives"], data["runner_up"]):

@@ -108,7 +108,9 @@ class Reading(Names):
     def probed(self) -> bool:
         """Whether the options are only points that a search tried around a choice of several
         numbers. They show an analyst the shape of the peak, and are no plans to choose among."""
-        return bool(self.solution.get("precision")) and self.options is self.ranked
+        searched = self.solution.get("precision", ())
+        continuous = any(self.decisions[name]["continuous"] for name in searched)
+        return continuous and self.options is self.ranked
 
     @cached_property
     def _ranks(self) -> dict[str, int]:
@@ -252,6 +254,12 @@ class Reading(Names):
         """A worth in a sentence, as a cost or gain."""
         places = max(self.places, decimals(self.snap_to_zero(payoff) or 0, 2) if payoff else -99)
         return self.unit.amount(self.told(payoff), places)
+
+    def result(self, payoff: float) -> str:
+        """A worth of either sign, as in "cost is $300" or "gain is $20"."""
+        if (self.told(payoff) or 0) >= 0:
+            return f"{self.noun} is {self.total(payoff)}"
+        return f"{'gain' if payoff > 0 else 'cost'} is {self.total(-payoff)}"
 
     def apart(self, one: float, other: float) -> tuple[float, int]:
         """How far apart two worths are as printed, and the decimal places of that.

@@ -91,15 +91,12 @@ def worth(read: Reading) -> list[str]:
         saving += value - read.chosen["certainty_equivalent"]
     adjusted = f"Allowing for the model's attitude to risk, it is like a sure {read.noun} of"
     if read.neutral or (mean is not None and read.total(mean) == read.total(value) and not base):
-        return [f"The expected {read.noun} is {read.total(value)}.", _saving(read, saving)]
+        return [f"The expected {read.result(value)}.", _saving(read, saving)]
     if mean is None:
         return [f"{adjusted} {read.total(value)}.", _saving(read, saving)]
     against = "" if saving is None else f", which is {_better(read, saving)} today's plan"
-    expected = f"The expected {read.noun} is {read.total(mean)}."
-    if read.sign * mean < 0:
-        expected = f"The expected {'gain' if mean > 0 else 'cost'} is {read.amount(abs(mean), 4)}."
     return [
-        expected,
+        f"The expected {read.result(mean)}.",
         _saving(read, base.get("expected_saving")),
         f"{adjusted} {read.total(value)}{against}.",
     ]
@@ -185,13 +182,15 @@ def tie(read: Reading) -> str:
     line = f"The exact best leaves {who} indifferent {among}{odds}"
     if (worst := own["certainty_equivalent"]) == solution["certainty_equivalent"]:
         return f"{line}, but it is as good however the tie is broken."
-    harm = "what is required fails" if worst is None else f"the {read.noun} is {read.total(worst)}"
+    harm = "what is required fails" if worst is None else f"the {read.result(worst)}"
     return f"{line}. If the tie goes the wrong way, {harm}. {safe}".rstrip()
 
 
 def runner_up(read: Reading) -> str:
     """The next best choice, and how far behind it is."""
     other = read.solution if read.overruled else read.runner_up
+    if not read.decision:
+        return ""
     if not other and read.chosen and not read.solution["precision"]:
         other = next((one for one in read.ranked if one is not read.chosen), {})
     if not other or other["certainty_equivalent"] is None:

@@ -85,5 +85,7 @@ def later(policy: Table) -> str:
     when: dict[str, list[str]] = {}
     for value, choice in policy.rows:
         when.setdefault(choice, []).append(value)
+    if len(when) == 1:
+        return f"For {name}, choose {next(iter(when))} in every case."
     cases = "; ".join(f"{k} {seen[0]} {listed(v, last='or')}" for k, v in when.items())
     return f"For {name}, choose {cases}."

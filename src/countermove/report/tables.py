@@ -273,6 +273,13 @@ def roster(read: Reading) -> Table:
     )
 
 
+def _turning(choices: Sequence[str]) -> list[float] | None:
+    """Which rows of a policy to keep: of few choices, those on either side of a change."""
+    if not 1 < len(set(choices)) <= _FEW:
+        return None
+    return [len(set(choices[max(k - 1, 0) : k + 2])) > 1 for k in range(len(choices))]
+
+
 def policies(read: Reading) -> list[Table]:
     """Her later decisions, in the situations that can follow the recommendation."""
     tables = []
@@ -295,6 +302,7 @@ def policies(read: Reading) -> list[Table]:
                     [*(read.bare(k, row["when"][k]) for k in known), read.bare(name, row["choose"])]
                     for row in following or rows
                 ],
+                priority=_turning([repr(row["choose"]) for row in following or rows]),
             )
         )
     return tables

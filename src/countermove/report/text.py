@@ -128,7 +128,9 @@ def _laid_out(blocks: Iterable[_Block], *, whole: bool = False) -> str:
 
 def _wrapped(text: str, most: int) -> list[str]:
     """Neither `name = value` nor an interval in brackets is split, nor is a long word."""
-    held = re.sub(r" = |% \([\d.]+% to ", lambda found: found[0].replace(" ", _UNBROKEN), text)
+    held = re.sub(
+        r" = |% \([\d.]+% to |\(1 in ", lambda found: found[0].replace(" ", _UNBROKEN), text
+    )
     lines = wrapped(held, most, breaking=False)
     return [line.replace(_UNBROKEN, " ") for line in lines]
 
