@@ -68,6 +68,10 @@ def kit(*taken):
             {"locks": (BIT, 1), "dogs": (BIT, 0), "flood_doors": (BIT, 1)},
             "choose locks and flood doors",
         ),
+        (
+            {"works": (KIT, kit("Dam")), "route": ({"options": ["Suez", "Cape"]}, "Cape")},
+            "choose Dam and choose Cape for route",
+        ),
         ({"lane": (BIT, 0)}, "set lane to 0"),
         ({"x1": (BIT, 1), "x2": (BIT, 0)}, "set x1 to 1 and set x2 to 0"),
         ({"evacuate": (YES, "no")}, "do not evacuate"),

@@ -67,7 +67,7 @@ def _labelled(name: str, label: str, alone: bool) -> _Part:
         return _Part(f"{label} {subject}", verb or _ANY)
     quoted = f'"{label}"' if " " in label and label.islower() else label
     order = f"{quoted} for {subject}"
-    return _Part(quoted if alone else order, verb or "choose", order)
+    return _Part(quoted if alone else order, order=f"{verb or 'choose'} {order}")
 
 
 def _spread(names: Names, name: str, vector: Data) -> _Part:

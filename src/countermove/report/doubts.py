@@ -96,20 +96,23 @@ def chief(read: Reading) -> str:
     return f"The best choice depends most on {listed(names)}." if names else ""
 
 
-def _learning(read: Reading, what: str, own: Data | None) -> str:
+def _learning(read: Reading, what: str, own: Data | None, idle: bool) -> str:
     if not own or own["value"] is None:
         return ""
     if not own["value"] or own["interval"][1] == 0:
-        return f"Learning {what} first would gain nothing."
+        return f"Learning {what} first would gain nothing." * idle
     return f"Learning {what} first would be worth {read.amount(own['value'], 2)}."
 
 
-def learning(read: Reading) -> list[str]:
-    """The value of knowing the adversaries' judgments, and her own figures, before choosing."""
+def learning(read: Reading, *, idle: bool = True) -> list[str]:
+    """The value of knowing the adversaries' judgments, and her own figures, before choosing.
+
+    `idle` also mentions what is not worth learning.
+    """
     own = read.data.get("doubts") or {}
     lines = [
-        _learning(read, f"{read.his} real judgments", read.data.get("value_of_information")),
-        _learning(read, "all the figures that you doubt", own),
+        _learning(read, f"{read.his} real judgments", read.data.get("value_of_information"), idle),
+        _learning(read, "all the figures that you doubt", own, idle),
     ]
     if len(inputs := own.get("inputs", ())) > 1 and inputs[0]["value"]:
         first = f"{spoken(inputs[0]['name'])} alone is worth {read.amount(inputs[0]['value'], 2)}"
@@ -143,4 +146,4 @@ def findings(read: Reading) -> list[str]:
     if not (tested := standing(read)):
         return [_margin(read), untested(read), *learning(read)]
     steady = read.check.get("robust") and not read.overruled
-    return [tested, *[chief(read)] * (not steady), *learning(read)]
+    return [tested, *[chief(read)] * (not steady), *learning(read, idle=False)]

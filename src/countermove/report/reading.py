@@ -182,9 +182,9 @@ class Reading(Names):
         """A choice as a thing: "MFA and full insurance"."""
         return actions.choice(self, self.printed(decision))
 
-    def change(self, decision: Data) -> str:
-        """A choice, told by how it differs from the recommendation."""
-        return actions.change(self, self.printed(self.decision), self.printed(decision))
+    def change(self, decision: Data, start: Data | None = None) -> str:
+        """A choice, told by how it differs from another: by default, the recommendation."""
+        return actions.change(self, self.printed(start or self.decision), self.printed(decision))
 
     def label(self, decision: Data) -> str:
         """A choice in a column under its `choice_heading`."""

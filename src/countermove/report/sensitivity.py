@@ -38,7 +38,7 @@ def switches(read: Reading) -> list[str]:
         return ["No answer was reached."]
     lines = [
         f"{capital(_between(own))}, it changes from {read.choice(own['from'])} to "
-        f"{read.choice(own['to'])}."
+        f"{read.change(own['to'], own['from'])}."
         for own in read.data["switches"]
     ]
     span = f"{name} goes from {number(points[0]['value'], 6)} to {number(points[-1]['value'], 6)}"
@@ -64,7 +64,7 @@ def _next_best(read: Reading, point: Data) -> list[str]:
         return ["", ""]
     own = max(others, key=lambda own: own["certainty_equivalent"])
     gap = read.apart(point["certainty_equivalent"], own["certainty_equivalent"])
-    return [read.label(own["decision"]), read.unit.cell(*gap)]
+    return [read.change(own["decision"], point["decision"]), read.unit.cell(*gap)]
 
 
 def sweep(read: Reading, *, response: bool = False) -> Table:

@@ -134,7 +134,9 @@ def what_could_happen(read: Reading) -> str:
     good, typical, bad, worse = (comes_to(share) for _, share in outcomes.CASES)
     if not outcomes.varies(read.chosen):
         sure = read.total(own["quantiles"][0]["value"]) == read.total(own["mean"])
-        return "" if sure else f"In at least 98 {read.play}s of 100 it {typical}."
+        if sure and not any(node["kind"] == "chance" for node in read.model["nodes"]):
+            return ""
+        return f"In at least 98 {read.play}s of 100 it {typical}."
     others = [
         *[f"a good one (1 in 20) {good}"] * (good != typical),
         *[f"a bad one (1 in 20) {bad}"] * (bad != typical or worse == typical),

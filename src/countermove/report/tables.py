@@ -108,16 +108,17 @@ def comparison(read: Reading) -> Table:
     if (rows or len(shown) > 1) and any(map(outcomes.varies, shown)):
         rows += [
             [
-                read.unit.heading(f"{read.noun}, {case.format(read.play)}"),
+                f"{read.noun}, {case.format(read.play)}",
                 *(outcomes.case_cell(read, own, share) for own in shown),
             ]
             for case, share in outcomes.CASES
         ]
     if rows and len(shown) > 1:
         totals = [read.unit.cell(read.told(read.worth(own)), read.places) for own in shown]
-        rows.insert(0, [read.unit.heading(read.measure), *totals])
+        rows.insert(0, [read.measure, *totals])
     headers = ["", "with this plan", "today"][: 1 + len(shown)]
-    return Table("What could happen", headers, "<" + ">" * len(shown), rows)
+    unit = f", with the {read.noun} in {read.unit.words}" * bool(read.unit.words)
+    return Table(f"What could happen{unit}", headers, "<" + ">" * len(shown), rows)
 
 
 def _row_priority(read: Reading, rows: Sequence[Data]) -> list[float] | None:

@@ -25,7 +25,7 @@ ROWS = 10
 """The most rows in a chart, so that their labels stay legible."""
 
 
-_LONGEST = 120
+_LONGEST = 300
 """The columns of a label, over all its lines. The tables have any that is longer."""
 _LINE, _ROW_GAP, _FRAME, _PLOT = 11.5, 8, 50, 215
 """In points: a line of text, the space between rows, an axis with its title, and a whole plot."""
