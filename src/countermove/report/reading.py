@@ -196,9 +196,8 @@ class Reading(Names):
 
     def worth(self, option: Data) -> float | None:
         """An option's certainty equivalent, when it is played as printed."""
-        own = self.rounded(option.get("decision", {})) if self.kind != "sweep" else {}
-        mine = option is self.chosen or option is self.data
-        value = (own if mine else {}).get("certainty_equivalent")
+        own = self.rounded(self.decision) if option is self.chosen else option.get("rounded")
+        value = (own or {}).get("certainty_equivalent")
         return self.snap_to_zero(option.get("certainty_equivalent") if value is None else value)
 
     def snap_to_zero(self, value: float | None) -> float | None:
