@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
-from typing import NoReturn
+from functools import cached_property
 
 import numpy as np
 
@@ -13,35 +12,26 @@ from ..model.errors import ModelError
 from ..model.graph import Array, Node, constant, ordered, substitute
 from ..model.holding import freed
 from ..model.views import Model
-from . import evidence
 from .adversaries import Adversaries
-from .averaging import averaged
-from .entries import with_single_events
-from .grouping import consecutive, part_of, searched_together
-from .idle_checks import without_idle_checks
-from .logit import logit_choice
+from .building import build, conditions_on
+from .circularity import circular
+from .foresight import FOR_TIES, MOST_LEVELS, Foresight
+from .grouping import consecutive, searched_together
 from .narrowing import narrowed_view, with_events_apart
-from .nodes import DISCRETE, entrywise, of_kind
-from .program import REQUIRES, Move, Policy, Program, Summing, fuse
-from .rewrite import Rewrite, anywhere, trembling
+from .nodes import DISCRETE, joined, of_kind
+from .program import Move, Program, Summing, fuse
+from .rewrite import Rewrite
 from .space import Space
-from .thresholds import as_events, reflected
 from .tolerance import EXACT_SHARE, SEARCHED_SHARE, tolerant
-from .wald import by_wald
 
 _MOST_SOFTENED = 512
 """The most joint choices of his that are sure to be enumerated."""
-_MOST_LEVELS = 1 << 16
-"""The most values of a decision that are listed as those that it can take."""
 HOPELESS = 1e14
 """Nested work that no method accepts, so that the programs need not be built to refuse it."""
 _FEW_MOVES = 8
 """The programs of so few are built quickly, and give a better estimate."""
 _FEWEST_TRIED = 16
 """By any search of a move's choices."""
-_FOR_TIES = " for ties"
-"""Ends the name of an input that holds a decision of hers which the chooser does not know. It is
-only passed on to another adversary, whose ties it settles."""
 
 
 class Diagram:
@@ -89,7 +79,7 @@ class Diagram:
         """For a move of his, her expected utility of each choice."""
         self.rough_evidence: set[str] = set()
         self._building: list[Move] = []
-        self._called: dict[Move, frozenset[str]] = {}
+        self.foresight = Foresight(self)
         self._build_programs()
 
     def _build_programs(self, most_work: float = HOPELESS) -> None:
@@ -100,10 +90,10 @@ class Diagram:
                 "auto, finite moves, and each side to see whatever links a round to the next.",
                 self.game.source,
             )
-        self._program(self.root)
+        self.program(self.root)
         for name in self.runs:
             if not self.owner[name]:
-                self._program(self.later(name))
+                self.program(self.later(name))
         done = 0
         while moves := list(self.programs)[done:]:
             for move in moves:
@@ -138,10 +128,10 @@ class Diagram:
     @cached_property
     def judgments(self) -> dict[str, Node]:
         """The draws that make one possible set of adversaries, or one trial, by key."""
-        return {key: node for own in self._judgments for key, node in own.items()}
+        return {key: node for own in self.own_judgments for key, node in own.items()}
 
     @cached_property
-    def _judgments(self) -> list[dict[str, Node]]:
+    def own_judgments(self) -> list[dict[str, Node]]:
         """Those in each agent's own view."""
         found = []
         for view in self.views:
@@ -150,12 +140,13 @@ class Diagram:
             found.append({n.data.key: n for n in draws if n.data.layer in ("uncertain", "perturb")})
         return found
 
-    def _known_judgments(self, agent: int) -> list[str]:
+    def known_judgments(self, agent: int) -> list[str]:
+        """The keys of those that an agent knows as he chooses."""
         public = not (agent and self._private)
         return [
             key
             for key, node in self.judgments.items()
-            if key in self._judgments[agent] or (public and node.data.layer == "perturb")
+            if key in self.own_judgments[agent] or (public and node.data.layer == "perturb")
         ]
 
     def later(self, name: str) -> Move:
@@ -217,9 +208,6 @@ class Diagram:
                 errors[leaf] = constant(share * span.reshape(leaf.shape))
         return errors
 
-    def _conditions(self, rewrite: Rewrite, agent: int, names: Sequence[str]) -> list[Node]:
-        return [rewrite(own) for name in names if (own := self.allowed(agent, name))]
-
     def unrequired(self) -> Program:
         """The root program without what she `requires`."""
         return self.programs[self.root].unrequired
@@ -234,7 +222,7 @@ class Diagram:
         decisions = [*map(freed, decisions)] if free else decisions
         return Space(decisions, self.model.labels, self._indexes)
 
-    def _space_of(self, move: Move) -> Space:
+    def space_of(self, move: Move) -> Space:
         """At a lower level, a move of hers is his idea of it, which no plan of hers holds."""
         return self.space(move.names, free=move.level != self.root.level)
 
@@ -261,7 +249,7 @@ class Diagram:
 
     def grounds(self, move: Move) -> tuple[str, ...]:
         """The inputs that a move's values depend on. Any others only settle ties."""
-        return tuple(key for key in self.programs[move].situation if not key.endswith(_FOR_TIES))
+        return tuple(key for key in self.programs[move].situation if not key.endswith(FOR_TIES))
 
     def choices(self, node: Node) -> Array | None:
         """Every value in the entries of an input or a policy, if it is a decision with few."""
@@ -271,13 +259,13 @@ class Diagram:
         if node.op == "policy" and (node.data.table or len(node.data.move.names) > 1):
             return None
         (part,) = self.space([name], free=True).parts
-        if not part.integer or part.high >= _MOST_LEVELS:
+        if not part.integer or part.high >= MOST_LEVELS:
             return None
         return np.unique(part.values(np.arange(part.high + 1)[:, None]))
 
     def forced(self, names: Collection[str]) -> Program:
         """The root program with some later decisions as further inputs."""
-        program = self._build(self.root, 0, tuple(names), (), observe=False)
+        program = build(self, self.root, 0, tuple(names), (), observe=False)
         return replace(program, importance=self.programs[self.root].importance)
 
     def reporting(self, quantity: Node) -> Program:
@@ -285,7 +273,7 @@ class Diagram:
 
         All later moves are made as before, by the payoffs that the game states.
         """
-        program = self._build(self.root, 0, (), (), report=quantity)
+        program = build(self, self.root, 0, (), (), report=quantity)
         return replace(program, importance=self.programs[self.root].importance)
 
     def unplayed(self, agent: int, before: str | None = None, watch: Sequence[str] = ()) -> Program:
@@ -301,7 +289,7 @@ class Diagram:
         if before is None:
             payoff = rewrite(view.payoff)
             utility = substitute([rewrite(view.utility)], {view.argument: payoff})[0]
-        conditions = self._conditions(rewrite, agent, names)
+        conditions = conditions_on(self, rewrite, agent, names)
         watched = [rewrite(self.judgments.get(name) or view.names[name]) for name in watch]
         payoff, utility, *rest = fuse([payoff, utility, *watched, *conditions])
         return Program(
@@ -309,7 +297,7 @@ class Diagram:
             agent,
             payoff,
             utility,
-            allowed=_joined("and", rest[len(watched) :]),
+            allowed=joined("and", rest[len(watched) :]),
             watched=dict(zip(watch, rest, strict=False)),
             bounds=self.bounds,
         )
@@ -331,267 +319,28 @@ class Diagram:
             self.space([]), 1, constant(0), constant(0), watched=watched, summing=Summing(0, 0, 0)
         )
 
-    def _program(self, move: Move) -> Program:
+    def program(self, move: Move) -> Program:
+        """A move's program, which is built when it is first asked for."""
         if move not in self.programs:
             if move in self._building:
-                self._circular(self._building[self._building.index(move) :])
+                circular(self, self._building[self._building.index(move) :])
             self._building.append(move)
             agent = self.owner[move.names[0]] if move.names else 0
             known = () if move == self.root else self.game.known(move.names[0])
-            drawn = self._known_judgments(agent)
-            self.programs[move] = self._build(move, agent, known, drawn, watch=move == self.root)
+            drawn = self.known_judgments(agent)
+            self.programs[move] = build(self, move, agent, known, drawn, watch=move == self.root)
             self._building.pop()
         return self.programs[move]
-
-    def _circular(self, loop: Sequence[Move]) -> NoReturn:
-        """Asks for a belief about a move of hers, or else about one that was made unseen."""
-        names = [move.names[0] for move in loop]
-        links = [
-            (his, other)
-            for his, other in zip(names, [*names[1:], names[0]], strict=True)
-            if self.owner[his] not in (0, self.owner[other])
-        ]
-        his, other = min(links, key=lambda k: (self.owner[k[1]] > 0, self.adversaries.before(*k)))
-        mutual = self.owner[other] > 0 and (other, his) in links
-        self._missing_belief(his, other, mutual and self.adversaries.simultaneous(his, other))
 
     def mover(self, move: Move) -> int:
         return self.owner[move.names[0]] if move.names else 0
 
-    def _missing_belief(self, his: str, theirs: str, mutual: bool = False) -> NoReturn:
-        him, other = (self.game.decision(name).agent for name in (his, theirs))
-        also = f", and an entry '{his}' under agents.{other}.believes" if mutual else ""
-        order = [decision.name for decision in self.game.decisions]
-        remedy, source = "Add", self.game.place("agents", him, "believes")
-        if order.index(theirs) < order.index(his) and theirs not in self.game.known(his):
-            sees = ", ".join([*self.game.decision(his).sees, theirs])
-            remedy = f"If {him} sees it first, give '{his}' the key 'sees: [{sees}]'. If not, add"
-            source = self.game.place("decisions", his, "sees")
-        raise ModelError(
-            f"the best '{his}' depends on how {other} chooses '{theirs}', which in turn depends on "
-            f"how {him} chooses. {remedy} an entry '{theirs}' under agents.{him}.believes to say "
-            f"how he expects that choice to be made{also}, or use --level K for level-k reasoning.",
-            source,
-        )
-
-    def _tie_inputs(self, move: Move) -> tuple[str, ...]:
-        """What his choice is based on, and what else decides which tied choice suits her."""
-        view = self.views[0]
-        hers = set(ordered([view.payoff]))
-        known = [
-            name
-            for name in self.game.known(move.names[0])
-            if name in self.owner or hers & set(of_kind("draw", [view.names[name]]))
-        ]
-        self._program(move)
-        inputs = [*self.grounds(move), *known, *self.opening]
-        inputs += self._known_judgments(0) if self.several else self._judgments[0]
-        if self.several:
-            inputs += self.adversaries.settled_before(move.names[0])
-        return tuple(dict.fromkeys([*inputs, *self.programs[move].situation]))
-
     def _tie_break(self, move: Move) -> Program:
-        inputs = [key for key in self._tie_inputs(move) if not key.endswith(_FOR_TIES)]
+        inputs = [key for key in self.foresight.tie_inputs(move) if not key.endswith(FOR_TIES)]
         known = [name for name in inputs if name not in self.judgments]
         drawn = [name for name in inputs if name in self.judgments]
         level = None if move.level is None else move.level + 1
-        return self._build(Move(move.names, level), 0, known, drawn, breaking=move)
-
-    def _relied_on(self, move: Move) -> frozenset[str]:
-        """The decisions that have to be solved in solving a move."""
-        if move not in self._called:
-            called = [node.data.move for node in self._program(move).policies]
-            names = (self._relied_on(other).union(other.names) for other in called)
-            self._called[move] = frozenset[str]().union(*names)
-        return self._called[move]
-
-    def _chosen(self, rewrite: Rewrite, name: str, by: Move, agent: int, tie: Move | None) -> Node:
-        """The node for a decision that the chooser of move `by` has to foresee."""
-        owner = self.owner[name]
-        level = None if by.level is None else by.level - (owner != agent)
-        if level == 0:
-            return self._at_random(rewrite, name)
-        if level is None and name in self.opening:
-            self._missing_belief(by.names[0], name)
-        if level is None and agent and owner not in (0, agent):
-            self._check_simultaneous(by, name)
-        # Whatever is known of a move is an input to the rest of it.
-        names, given = self.together(name), set(rewrite.given.values())
-        while given.intersection(names[: names.index(name)]):
-            names = names[1:]
-        # His own plans need no tie-break: tied choices are worth the same to him, unless another
-        # adversary has to foresee them.
-        own_plan = owner == agent > 0 and (not self.several or name in self.adversaries.unheeded)
-        move = Move(names, level, by.plain or own_plan)
-        if len(names) == 1:
-            return self._played(rewrite, move, tie)
-        if move not in rewrite.joint:
-            rewrite.joint[move] = self._played(rewrite, move, tie)
-        return part_of(rewrite.joint[move], self.space(names), name)
-
-    def _check_simultaneous(self, by: Move, name: str) -> None:
-        """Of two adversaries who move at once and affect each other, neither reads the other's
-        mind, so one belief does not do for both."""
-        others = self.adversaries
-        for own in by.names:
-            if others.expects(self.owner[name], own) and others.simultaneous(own, name):
-                self._missing_belief(own, name)
-
-    def _played(self, rewrite: Rewrite, move: Move, tie: Move | None) -> Node:
-        """The node for a whole move."""
-        owner, space = self.mover(move), self._space_of(move)
-        if (rationality := self.views[owner].rationality) is not None:
-            return self._by_logit(rewrite, replace(move, plain=False), rationality)
-        if tie is not None and not self._foreseen_in_full(move, tie.names[0]):
-            move = replace(move, plain=True)
-        breaks_ties = owner > 0 and not move.plain
-        inputs = self._tie_inputs(move) if breaks_ties else self._program(move).situation
-        args = self._arguments(rewrite, move, inputs)
-        leaf = self.model.choices[move.names[0]]
-        shape = leaf.shape if len(move.names) == 1 else (space.dimension,)
-        return Node("policy", args, shape, Policy(move, inputs, space.finite), leaf.source)
-
-    def _foreseen_in_full(self, move: Move, tied: str) -> bool:
-        """Whether the ties in a move are broken too, in judging which choice of `tied` suits her.
-
-        Ties are broken in order of play, so that none waits on itself.
-        """
-        solved = self._relied_on(move)
-        if not self.several:
-            return tied not in solved
-        others, first = self.adversaries, move.names[0]
-        if not all(others.before(tied, own) for own in (*solved, first) if self.owner[own]):
-            return False
-        return others.linked(tied, first)
-
-    def _arguments(self, rewrite: Rewrite, move: Move, inputs: Sequence[str]) -> tuple[Node, ...]:
-        """The nodes for a move's inputs, in the view of one who foresees it."""
-        grounds, args = self.grounds(move), []
-        for key in inputs:
-            name = key.removesuffix(_FOR_TIES)
-            node = self.judgments.get(name) or rewrite.view.names[name]
-            unknown = node.op == "decision" and name in self.opening and node not in rewrite.given
-            if unknown and key not in grounds and rewrite.view is not self.views[0]:
-                args.append(rewrite.further_input(name + _FOR_TIES, node))
-            else:
-                args.append(rewrite(node))
-        return tuple(args)
-
-    def _by_logit(self, rewrite: Rewrite, move: Move, rationality: Node) -> Node:
-        space, source = self.space(move.names), self.model.choices[move.names[0]].source
-        if space.count > _MOST_LEVELS:
-            raise ModelError(
-                f"with 'rationality', each choice of '{move.names[0]}' is valued, and "
-                f"{space.count:.3g} are over the limit of {_MOST_LEVELS:,}. Give it fewer.",
-                source,
-            )
-        inputs = self._program(move).situation
-        args = self._arguments(rewrite, move, inputs)
-        table = Node("policy", args, (int(space.count),), Policy(move, inputs, True, True), source)
-        return logit_choice(table, rewrite(rationality), space)
-
-    def _at_random(self, rewrite: Rewrite, name: str) -> Node:
-        """A level-0 choice: uniform over what is allowed."""
-        space, key = self.space([name], free=True), f"{name} at level 0"
-        condition, choice = rewrite.view.allowed.get(name), self.model.choices[name]
-        if condition is None:
-            return anywhere(space, key)
-        if space.count <= 256:
-            options = space.values(space.listing())[name]
-            each = [rewrite(substitute([condition], {choice: constant(own)})[0]) for own in options]
-            return anywhere(space, key, each)
-        if rewrite.hidden(condition, lambda _: ()) - {name}:
-            raise ModelError(
-                f"at level 0, '{name}' is drawn at random from what is allowed. That needs at most "
-                "256 choices when the condition depends on something unknown to the other agent.",
-                self.game.place("decisions", name, "allowed"),
-            )
-        rewrite.kept.append(condition)
-        return anywhere(space, key)
-
-    def _build(
-        self,
-        move: Move,
-        agent: int,
-        known: Sequence[str],
-        drawn: Sequence[str],
-        *,
-        watch: bool = False,
-        observe: bool = True,
-        breaking: Move | None = None,
-        report: Node | None = None,
-    ) -> Program:
-        view = self.views[agent]
-        given = {view.names[name]: name for name in known}
-        given |= {self.model.choices[name]: name for name in move.names}
-        given |= {self.judgments[key]: key for key in drawn}
-        shaky: set[str] = set()
-
-        def chooser(rewrite: Rewrite, name: str) -> Node:
-            node = self._chosen(rewrite, name, move, agent, breaking)
-            slips = name in shaky and any(own.op == "policy" for own in (node, *node.args[:1]))
-            return trembling(node, self.space([name]), name) if slips else node
-
-        def cause(rewrite: Rewrite, name: str) -> Node:
-            node = view.names[name]
-            if node.op == "decision":
-                return self._chosen(rewrite, name, move, agent, breaking)
-            return rewrite(node.args[0])
-
-        mover = self.mover(move)
-        observed = [name for name in known if observe and self.owner.get(name) != mover]
-        rewrite = Rewrite(view, given, chooser)
-        telling = []
-        requires = self.requires if agent == 0 and observe else None
-        relevant = _unknowns(rewrite(view.payoff))
-        relevant |= _unknowns(rewrite(requires)) if requires else set()
-        while found := [
-            n for n in observed if n not in telling and self._behind(rewrite, n) & relevant
-        ]:
-            for name in found:
-                telling.append(name)
-                relevant |= _unknowns(cause(rewrite, name))
-                shaky |= self._behind(rewrite, name) & self.owner.keys()
-        if shaky:
-            rewrite = Rewrite(view, given, chooser)
-
-        later = [name for name in self.owner if watch and name not in (*move.names, *known)]
-        bound = move.names if observe else (*move.names, *known)
-        conditions = self._conditions(rewrite, agent, bound)
-        if requires is not None:
-            own = _joined("and", conditions) or constant(1)
-            conditions = [entrywise("and", own, rewrite(requires), data=REQUIRES)]
-        payoff = rewrite(view.payoff)
-        utility = substitute([rewrite(view.utility)], {view.argument: payoff})[0]
-        if report is not None:
-            payoff = utility = rewrite(report)
-            conditions = []
-        roots = [payoff, utility, *(rewrite(view.names[name]) for name in later), *conditions]
-        seen = [(cause(rewrite, name), rewrite(view.names[name])) for name in telling]
-        weights = [entrywise("ne", rewrite(condition), 0) for condition in rewrite.kept]
-        if seen:
-            weight, rewritten, rough = evidence.weigh(seen, roots + weights)
-            roots, weights = rewritten[: len(roots)], [*rewritten[len(roots) :], weight]
-            self.rough_evidence.update(rough)
-        if self.summing.events:
-            changed = as_events(reflected(without_idle_checks(roots + weights)))
-            changed = with_single_events(changed)
-            roots, weights = changed[: len(roots)], changed[len(roots) :]
-        cut = 2 + len(later)
-        written = Program(
-            self._space_of(move),
-            agent,
-            payoff=roots[0],
-            utility=roots[1],
-            watched=dict(zip(later, roots[2:cut], strict=True)),
-            allowed=_joined("and", roots[cut:]),
-            evidence=_joined("mul", weights),
-            summing=self.summing,
-            bounds=self.bounds,
-        )
-        if self.summing.means and observe and report is None:
-            written = _with_means(written, roots[2:] + weights, opening=watch)
-        return self.finished(written, self.several and (breaking is not None or not observe))
+        return build(self, Move(move.names, level), 0, known, drawn, breaking=move)
 
     def finished(self, written: Program, seldom: bool = False) -> Program:
         """A program in the form that is quickest to evaluate.
@@ -600,42 +349,6 @@ class Diagram:
         """
         apart = with_events_apart(written)
         return apart.with_roots(fuse(apart.roots))
-
-    def _behind(self, rewrite: Rewrite, name: str) -> set[str]:
-        """All the unknowns that an observation could tell of."""
-
-        def basis(decision: str) -> list[Node]:
-            nodes = [rewrite.view.names[seen] for seen in self.game.known(decision)]
-            owner = self.owner[decision]
-            return [*nodes, *self._judgments[owner].values()] if owner else nodes
-
-        node = rewrite.view.names[name]
-        causes = basis(name) if node.op == "decision" else node.args
-        return set().union(*(rewrite.hidden(cause, basis) for cause in causes))
-
-
-def _with_means(program: Program, others: Sequence[Node], *, opening: bool) -> Program:
-    """The program with less to draw. Her opening keeps the distribution of its payoff, and only a
-    search of a range or a long sum is worth a second program for that."""
-    if opening and program.space.finite and not program.long_sums:
-        return program
-    payoff, utility = by_wald(program.payoff, program.utility, others)
-    if not opening:
-        payoff, utility = averaged(payoff, utility, others)
-    if utility is program.utility:
-        return program
-    return replace(program, payoff=payoff, utility=utility, unaveraged=program if opening else None)
-
-
-def _unknowns(root: Node) -> set[str]:
-    """The draws and foreseen decisions in a rewritten graph, by key or name."""
-    nodes = ordered([root])
-    keys = {node.data.key.removesuffix(" at level 0") for node in nodes if node.op == "draw"}
-    return keys | {name for node in nodes if node.op == "policy" for name in node.data.move.names}
-
-
-def _joined(op: str, nodes: Sequence[Node]) -> Node | None:
-    return reduce(lambda a, b: entrywise(op, a, b), nodes) if nodes else None
 
 
 def _unreachable(rewrite: Rewrite, name: str) -> Node:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
+from functools import reduce
 from typing import Any
 
 from ..model.graph import COUNTS, Node, constant, ordered
@@ -20,6 +21,11 @@ def entrywise(op: str, *args: Node | float, data: Any = None) -> Node:
     shape = tuple(max(sizes) for sizes in zip(*ranked, strict=True))
     source = next((node.source for node in nodes if node.source.name), nodes[0].source)
     return Node(op, nodes, shape, data, source)
+
+
+def joined(op: str, nodes: Sequence[Node]) -> Node | None:
+    """Some nodes joined by an entrywise operation, or None if there are none."""
+    return reduce(lambda a, b: entrywise(op, a, b), nodes) if nodes else None
 
 
 def reduced(op: str, node: Node) -> Node:
