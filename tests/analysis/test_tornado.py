@@ -119,3 +119,10 @@ def test_an_analysis_values_a_baseline_that_is_not_allowed():
     game = model({"d": she(3, 2, 1, allowed="d > 1")}, "d * uniform(0, 2) ** 2")
     baseline = cm.analyse(load(game | {"baseline": {"d": 1}}), seed=1, workers=1).baseline
     assert not baseline["allowed"] and baseline["saving"] == pytest.approx(8 / 3, rel=0.01)
+
+
+def test_an_input_that_cancels_out_has_no_swing():
+    game = model(
+        {"d": she(0, 1)}, "d + (0.1 * x + 0.7 * d * x) - 0.8 * d * x - 0.1 * (1 - d) * x", x=0.37
+    )
+    assert tornado(game).inputs[0]["swing"] == 0

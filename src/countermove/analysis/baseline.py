@@ -17,6 +17,7 @@ from ..nested.setup import set_up
 from ..nested.sizing import REPLICATES
 from ..opening.search import solve_opening
 from ..optimise.optimiser import Effort
+from ..optimise.utility import simulate
 from ..results.affordable import affordable
 from ..results.alternatives import key
 from ..results.anchoring import anchored, beside
@@ -31,6 +32,8 @@ from ..verify.standing import Entry
 
 _FINE_LEVEL = 2
 """Sixteen times the first sample, which for most models gives a value to about 1%."""
+_PAIRS = 8
+"""Replicates on common noise, where the baseline has a run of its own and each is two jobs."""
 _WORK = 2e8
 """For valuing the answer and the baseline side by side: some tenths of a second."""
 
@@ -48,7 +51,7 @@ class Baseline:
         """`allowed`, and the `saving` in her certainty equivalent with its interval."""
         assert run.standing.incumbent is not None
         sampled = run.sizing.sampled or self.run.sizing.sampled
-        half = student(0.975, REPLICATES) * self.error * sampled
+        half = student(0.975, REPLICATES if self.run is run else _PAIRS) * self.error * sampled
         answer = run.worth(run.standing.incumbent.value)
         saving, *interval = answer - run.worth(self.entry.value + np.array([0, half, -half]))
         return {"allowed": self.allowed, "saving": saving, "saving_interval": interval}
@@ -135,6 +138,10 @@ def _solved(run: Run, model: Model, purpose: str) -> Run:
         _levels=_affordable(run),
     )
     own = Run(set_up(model, options), options, run.runner, run.stream.at(purpose))
+    if own.space.count == 1 and own.space.parts:
+        only, rng = own.space.listing().astype(float), own.stream.generator()
+        if not simulate(own.plan.root.condition, only, 1, rng)[1].any():
+            raise ModelError("it is not allowed.")
     with_rare_events(solve_opening, own)
     return own
 
@@ -151,9 +158,7 @@ def _paired(run: Run, own: Run) -> Array:
     effort, values = run.sizing.effort(_affordable(run)), []
     for one in (run.direct, own.direct):
         assert one.standing.incumbent is not None
-        arguments = [
-            (effort, one.standing.incumbent.point, run.stream, k) for k in range(REPLICATES)
-        ]
+        arguments = [(effort, one.standing.incumbent.point, run.stream, k) for k in range(_PAIRS)]
         records = one.jobs(_on_common_noise, arguments, one.work(effort, 1), "valuing the baseline")
         values.append(np.array([record["values"].item() for record in records]))
     with np.errstate(invalid="ignore"):

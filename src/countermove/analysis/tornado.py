@@ -32,6 +32,8 @@ _LEVELS = 2
 """The most times that samples grow at an end. More is spent only on telling near ties apart."""
 _FOR_THE_ANSWER, _FOR_THE_BARS = 0.4, 0.7
 """The shares of the time left that the first solve, and then the worths of its answer, may take."""
+_ROUNDING = 1e-9
+"""A swing of this share of the worth is the error of arithmetic, or of a search for his move."""
 _LISTED = 20
 """Inputs that time did not reach are listed by name up to this many."""
 
@@ -183,9 +185,9 @@ class _Study:
         worths = [
             own["certainty_equivalent"] if own["kept"] is None else own["kept"] for own in shown
         ]
-        return float(
-            np.ptp([own for own in (self.base.certainty_equivalent, *worths) if own is not None])
-        )
+        known = [own for own in (self.base.certainty_equivalent, *worths) if own is not None]
+        swing = float(np.ptp(known))
+        return swing if swing > _ROUNDING * max(map(abs, known)) else 0.0
 
     def result(self, inputs: Sequence[Input], advice: list[str]) -> Tornado:
         base = self.base

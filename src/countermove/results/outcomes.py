@@ -41,7 +41,7 @@ _GLANCE, _UNNOTICED = (512, 4096), 3e6
 """The most adversaries and draws, and work, for the payoff of a model that asks for nothing."""
 _FEWEST = 3
 """Replicates, however dear: the fewest that give a usable standard error."""
-_FINE, _POOR = 0.01, 0.1
+_FINE, _POOR = 0.003, 0.1
 """A standard error, as a share of the mean, that is aimed at for the answer; and one from which the
 mean may rest on an event that the sample has barely met."""
 _LAST_LEVEL = 3
@@ -187,30 +187,37 @@ def _sampled(solved: Run, run: Run, entries: Sequence[Entry], level: int, like: 
 def _means(solved: Run, run: Run, name: str, entries: Sequence[Entry], close: int) -> list[Spread]:
     """Each `mean` and its `interval`."""
     lightest = min(entries, key=lambda entry: entry.batch.level)
-    batch, poor = _sampled(solved, run, entries, 0, lightest), np.zeros(len(entries), bool)
+    rough = _sampled(solved, run, entries, 0, lightest) if entries[close:] else None
+    surveyed = np.zeros(len(entries), bool)
     if not is_tame(run.plan.root, run.plan.diagram.game):
-        poor = ~(batch.error < _POOR * np.abs(batch.mean))
-        poor[:close], before = True, run.plan
-        if not _survey(solved, run, name, batch.points[poor]):
+        surveyed = surveyed if rough is None else ~(rough.error < _POOR * np.abs(rough.mean))
+        surveyed[:close], before = True, run.plan
+        if not _survey(solved, run, name, _points(entries)[surveyed]):
             return [{"mean": None, "interval": [None, None]} for _ in entries]
-        batch = batch if run.plan is before else _sampled(solved, run, entries, 0, lightest)
-    found = [Entry(batch, place) for place in range(len(entries))]
-    shortfall = max(own.error / max(_FINE * abs(own.value), 1e-300) for own in found[:close])
-    level = min(_LAST_LEVEL, math.ceil(math.log2(max(shortfall, 1))))
-    level = affordable(run, level, close, _WORK)
-    coarser = lightest.batch.level < entries[0].batch.level
+        if rough is not None and run.plan is not before:
+            rough = _sampled(solved, run, entries, 0, lightest)
+    found = []
     for place, entry in enumerate(entries[:close]):
-        if replayed := _on_its_own_noise(solved, run, entry, level):
-            found[place] = replayed
-        elif level or (coarser and run.plan.root.policies):
-            found[place] = Entry(_sampled(solved, run, [entry], level, entries[0]), 0)
-    batch = beside(batch, found[0])[0]
-    found[close:] = [Entry(batch, place) for place in range(close, len(entries))]
-    return [_with_interval(run, *own) for own in zip(found, poor, strict=True)]
+        # The rough batch will do for a start, unless its later moves were solved less well.
+        alike = lightest.batch.level == entries[0].batch.level or not run.sizing.inner_sampled
+        if (own := _on_its_own_noise(solved, run, entry)) and own.batch.level:
+            found.append(own)
+            continue
+        own = own or (Entry(rough, place) if rough is not None and alike else None)
+        own = own or Entry(_sampled(solved, run, [entry], 0, entries[0]), 0)
+        shortfall = own.error / max(_FINE * abs(own.value), 1e-300)
+        level = own.batch.level + math.ceil(math.log2(min(max(shortfall, 1), 1 << _LAST_LEVEL)))
+        if (level := affordable(run, min(level, _LAST_LEVEL), close, _WORK)) > own.batch.level:
+            own = Entry(_sampled(solved, run, [entry], level, entries[0]), 0)
+        found.append(own)
+    if rough is not None:
+        rough = beside(rough, found[0])[0]
+        found += [Entry(rough, place) for place in range(close, len(entries))]
+    return [_with_interval(run, *own) for own in zip(found, surveyed, strict=True)]
 
 
-def _on_its_own_noise(solved: Run, run: Run, entry: Entry, level: int) -> Entry | None:
-    """The number on the very noise behind an entry's value, if that is large enough and cheap.
+def _on_its_own_noise(solved: Run, run: Run, entry: Entry) -> Entry | None:
+    """The number on the very noise behind an entry's value, if that is cheap.
 
     A mean loss and the expected cost that it makes up then agree, as a reader expects.
     """
@@ -218,7 +225,7 @@ def _on_its_own_noise(solved: Run, run: Run, entry: Entry, level: int) -> Entry 
     efforts = solved.efforts(batch.level, None)
     work = len(efforts) * run.work(efforts[0], len(batch.points))
     alike = run.plan.root.sampled and solved.sizing.sampled and not solved.plan.aps
-    if batch.turn is None or batch.level < level or work > _REPLAYED or not alike:
+    if batch.turn is None or work > _REPLAYED or not alike:
         return None
     # With the sizes of the solve, the replicates are grouped into the same jobs as they were.
     shadow.plan = run.plan
