@@ -206,8 +206,8 @@ def test_the_intervals_of_forecasts_cover(doubts):
 
 
 def test_the_baseline_s_loss_and_cost_agree():
-    variables = {"loss": "sum(lognormal(0, 1, size=3)) * (1 - d)", "other": "2 * loss"}
-    game = model({"d": she(0, 1)}, "-d - loss", **variables)
+    variables = {"loss": "sum(lognormal(0, 1, size=3)) * (1 - 0.99 * d)", "other": "2 * loss"}
+    game = model({"d": she(0, 0.7, 0.8, 0.9, 1)}, "-d - loss", **variables)
     asked = {"outcomes": ["loss", "other"], "baseline": {"d": 0}}
     baseline = cm.analyse(load(game | asked), seed=1, workers=1).baseline
     means = [own["mean"] for own in baseline["outcomes"].values()]

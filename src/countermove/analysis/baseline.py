@@ -118,7 +118,8 @@ def _beside(run: Run, listed: Entry) -> Baseline:
             batch.doubt[:, 1] = np.maximum(batch.doubt[:, 1], unsampled)
         entry = Entry(batch, 1) if np.isfinite(batch.mean).all() else listed
     batch, errors = beside(entry.batch, answer)
-    entry = entry if batch is entry.batch else Entry(batch, entry.place)
+    # A value that has not moved keeps its batch, on whose noise its outcomes can then be valued.
+    entry = entry if batch.mean[entry.place] == entry.value else Entry(batch, entry.place)
     standing.alternatives = [entry if key(e) == key(entry) else e for e in standing.alternatives]
     if standing.runner_up and key(standing.runner_up) == key(entry):
         standing.runner_up = entry
