@@ -74,6 +74,13 @@ def test_a_tornado_says_where_the_advice_changes(result):
     )
 
 
+def test_a_swing_of_rounding_error_is_not_mentioned(result):
+    data = result("tornado").to_dict()
+    for row in data["inputs"][1:]:
+        row["swing"] = 3e-14
+    assert flat(text.render(data)).count(" by ") == 1
+
+
 def test_the_csv_has_every_portfolio_ranked(tmp_path):
     path = tmp_path / "out.csv"
     assert main(["solve", str(FLOOD), "--analysis", "complete", "--csv", str(path)]) == 0

@@ -79,6 +79,7 @@ def kit(*taken):
         ({"hire_guard": (YES, "yes")}, "hire guard"),
         ({"route": ({"options": ["Suez", "Cape"]}, "Cape")}, "choose Cape for route"),
         ({"fee": ({"range": [0, 9000], "unit": "EUR"}, 1250.0)}, "set fee to €1,250"),
+        ({"fee": ({"range": [0, 90], "unit": "$"}, 20.1)}, "set fee to $20.10"),
         ({"fee": ({"range": [0, 90], "unit": "kEUR"}, 12.5)}, "set fee to 12.5 kEUR"),
         ({"load": ({"range": [0, 90], "unit": "pounds"}, 12.5)}, "set load to 12.5 pounds"),
         ({"x": ({"range": [0, 9000], "size": 2}, [1200.0, 300.0])}, "set x to (1,200; 300)"),

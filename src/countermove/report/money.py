@@ -55,15 +55,16 @@ class Unit:
         sign = "-" * digits.startswith("-")
         return digits if digits == UNKNOWN else sign + self.symbol + digits.removeprefix("-")
 
+    def priced(self, digits: str) -> str:
+        """The same, with the two decimal places of money in place of one."""
+        return self.marked(digits + "0" * bool(self.symbol and re.search(r"\.\d$", digits)))
+
     def cell(self, value: float | None, places: int, *, trim: bool = False) -> str:
         """An amount under a `heading`, to some decimal places of the model's unit."""
         if value is None:
             return UNKNOWN
         value, places = round(value, places) * 10**self.power, places - self.power
-        digits = fixed(value, places, trim=trim)
-        if self.symbol and re.search(r"\.\d$", digits):
-            digits += "0"
-        return self.marked(digits)
+        return self.priced(fixed(value, places, trim=trim))
 
     def amount(self, value: float | None, places: int) -> str:
         """An amount in a sentence."""

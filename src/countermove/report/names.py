@@ -143,7 +143,7 @@ class Names:
             digits = fixed(times * value, places - 2 * (times > 1), trim=True)
         else:
             digits = number(value, 12 if own else 6)
-        return f"{digits}%" if times > 1 else self.decision_unit(name).marked(digits)
+        return f"{digits}%" if times > 1 else self.decision_unit(name).priced(digits)
 
     def _named(self, name: str, vector: Data) -> str:
         """A vector with named entries; or, in a mix of several decisions, one choice of each."""

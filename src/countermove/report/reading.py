@@ -65,7 +65,8 @@ class Reading(Names):
         self.points = [p for p in data.get("points", ()) if p["certainty_equivalent"] is not None]
         self.roster: Sequence[Data] = data.get("roster", [])
         self.assumptions: Sequence[Data] = data.get("assumptions", [])
-        sizes = [abs(one["certainty_equivalent"]) for one in self.alternatives]
+        sizes = [abs(one["certainty_equivalent"]) for one in self.alternatives or self.points]
+        sizes += [abs(data["certainty_equivalent"] or 0)] if self.kind == "tornado" else []
         sizes = sorted(sizes + [check["max_regret"] or 0 for check in self.checks]) or [0]
         self._rounding_error = min(_ROUNDING_ERROR * sizes[len(sizes) // 2], _MOST_HIDDEN)
 

@@ -137,7 +137,7 @@ def tornado_findings(read: Reading) -> dict[str, list[str]]:
     swings = [
         f"by {read.amount(row['swing'], 2)} with {input_name(row['name'])}"
         for row in rows[:_NAMED]
-        if row["swing"]
+        if read.snap_to_zero(row["swing"])
     ]
     left = [row[0] for row in skipped(read).rows]
     moved = f"The {read.measure} moves {listed(swings)}."

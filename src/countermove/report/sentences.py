@@ -230,9 +230,8 @@ def sureness(read: Reading) -> str:
     subject = "the best on average" if read.overruled else "this one"
     held = " that keeps what --fix holds" * bool(solution.get("fixed"))
     tied = dict.fromkeys(read.change(one) for one in solution["tied"] if one != read.decision)
-    close = f"; too close to tell from it: {listed(tied, 3)}" * bool(
-        tied and not solution["precision"]
-    )
+    others = f"{len(tied):,} others are" if len(tied) > 1 else f"{''.join(tied)} is"
+    close = f"; {others} too close to tell from it" * bool(tied and not solution["precision"])
     beats = f"beats {subject}{slack}"
     if kind == "proved":
         return f"The computation is exact: no choice{held} {beats}{close}."

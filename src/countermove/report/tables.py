@@ -116,6 +116,10 @@ def comparison(read: Reading) -> Table:
     if rows and len(shown) > 1:
         totals = [read.unit.cell(read.told(read.worth(own)), read.places) for own in shown]
         rows.insert(0, [read.measure, *totals])
+        if not read.neutral:
+            means = [read.told((own.get("payoff") or {}).get("mean")) for own in shown]
+            cells = [read.unit.cell(mean, read.places) for mean in means]
+            rows.insert(0, [f"expected {read.noun}", *cells])
     headers = ["", "with this plan", "today"][: 1 + len(shown)]
     unit = f", with the {read.noun} in {read.unit.words}" * bool(read.unit.words)
     return Table(f"What could happen{unit}", headers, "<" + ">" * len(shown), rows)
