@@ -106,6 +106,8 @@ def rows(seconds: int, only: Sequence[str]) -> Iterator[list[str]]:
             path, said = Path(folder) / "model.json", Path(folder) / "errors"
             path.write_text(json.dumps(model))
             words = ["solve", str(path), "--seed=1", "--workers=2", f"--time-limit={seconds}"]
+            # So loose a tolerance lets a solve get on to its checks.
+            words.append("--tolerance=1e6")
             with said.open("w") as errors:
                 command = [sys.executable, "-m", "countermove", *words, *flags]
                 child = subprocess.Popen(

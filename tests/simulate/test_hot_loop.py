@@ -16,6 +16,7 @@ from countermove.optimise.problem import Problem
 from countermove.optimise.race import Race
 from countermove.optimise.smoothing import smoothed_best
 from countermove.simulate import evaluate as evaluation
+from countermove.simulate import in_place
 from countermove.simulate.alike import first_alike
 from countermove.simulate.noise import draw_noise
 from countermove.simulate.points import supercube
@@ -86,6 +87,7 @@ def test_a_schedule_changes_only_rounding_and_spares_its_inputs(seed, monkeypatc
     monkeypatch.setattr(evaluation, "_PLANNED", np.inf)
     written = values(program, situations, noise)
     monkeypatch.setattr(evaluation, "_PLANNED", 0)
+    monkeypatch.setattr(in_place, "_SMALL", 64)
     for block in (1 << 19, 1 << 13):
         monkeypatch.setattr(evaluation, "_BLOCK", block)
         assert values(program, situations, noise) == pytest.approx(written, rel=1e-9, abs=1e-9)
@@ -181,8 +183,18 @@ def test_a_parabola_is_not_fitted_where_the_noise_cannot_explain_the_rest():
     tilt = steps[:, None, None] * rng.normal(0, 1, 8)
     ripples = rng.normal(0, 3, (12, 1, 8)).cumsum(0)
     kinked, everything = -np.where(steps < 9, 0.1, 0.9) * abs(steps - 9), np.ones((12, 1), bool)
-    assert smoothed_best(kinked[:, None], tilt + ripples * 1e-3, everything) == [9]
-    assert smoothed_best(kinked[:, None], tilt + ripples, everything) != [9]
+    assert smoothed_best(kinked[:, None], tilt + ripples * 1e-3, everything, 4.5) == [9]
+    assert smoothed_best(kinked[:, None], tilt + ripples, everything, 4.5) != [9]
+
+
+def test_smoothing_never_takes_a_choice_that_its_neighbour_surely_beats():
+    """Nothing is gained after the eighth step, and each costs a little, for certain."""
+    rng, noisy = np.random.default_rng(1), (np.arange(12) <= 8)[:, None, None]
+    groups = (noisy * rng.normal(0.5, 3, (12, 400, 8)) - 0.01).cumsum(0)
+    values = groups.mean(-1)
+    best = smoothed_best(values, groups - values[..., None], np.ones(values.shape, bool), 4.5)
+    assert best.max() == 8
+    assert (best == 8).sum() >= (values.argmax(0) == 8).sum()
 
 
 @pytest.mark.parametrize("draws", [128, 512])

@@ -23,12 +23,16 @@ then be copied for each of the thousands that she leaves equally tempting."""
 
 
 def _valued(
-    function: Callable[[Array, Array], Array], found: Candidates, asked: Array, own_rows: Array
+    function: Callable[[Array, Array], Array],
+    found: Candidates,
+    asked: Array,
+    own_rows: Array,
+    few: int = _FEW_TIED,
 ) -> Array:
     """A function of (points, columns) at the candidates marked in `asked` (K, n), in order."""
     which, column = np.nonzero(asked)
     counts = asked.sum(0)
-    if counts.max() <= _FEW_TIED:
+    if counts.max() <= few:
         return function(found.at(which, own_rows[column])[None], column)[0]
     # Each column's candidates share its situation, and the shorter columns repeat their last.
     live, ranks = np.flatnonzero(counts), np.arange(counts.max())[:, None]
@@ -54,9 +58,9 @@ def within_rounding(problem: Problem, found: Candidates) -> Array:
     close &= close.sum(0) > 1
     if (gap[close] > 0).any():
         asked, error = close & (close & (gap > 0)).any(0), np.zeros(values.shape)
-        error[asked] = _valued(
-            problem.with_program(problem.program.rounding), found, asked, columns
-        )
+        # A copy of a sampled situation would have all its draws worked out again.
+        rounding, few = problem.program.rounding, 1 if problem.draws > 1 else _FEW_TIED
+        error[asked] = _valued(problem.with_program(rounding), found, asked, columns, few)
         close &= gap <= error + error[answers, columns]
     return close & (close.sum(0) > 1)
 

@@ -204,7 +204,7 @@ class _Field:
         with np.errstate(all="ignore"):
             residuals = residuals_of(own, profile)
         chosen = best.copy()
-        chosen[rows] = smoothed_best(profile, residuals, lags[:, rows] < beaten)
+        chosen[rows] = smoothed_best(profile, residuals, lags[:, rows] < beaten, beaten)
         return chosen if (chosen != best).any() else None
 
     def _distinct(self, grid: Grid, noise: Noise) -> tuple[Sums, Array]:
@@ -213,7 +213,11 @@ class _Field:
         first = first_alike(problem.program, self._situations(outer, inner), noise, len(choices))
         kept, rows = np.unique(first, return_inverse=True)
         situations, points = self._situations(outer[kept], inner), self._points[choices, None]
-        return evaluate(problem.program, situations, points, noise, problem.context), rows
+        sums = evaluate(problem.program, situations, points, noise, problem.context)
+        # A problem may count columns that no input tells apart.
+        shape = len(choices), len(kept), len(inner)
+        whole = (np.broadcast_to(own, shape + own.shape[3:]) for own in vars(sums).values())
+        return Sums(*whole), rows
 
     def _situations(self, outer: Array, inner: Array) -> Situations:
         return {

@@ -18,11 +18,12 @@ _MISFIT = 2.0
 """The fit is used only if its squared residuals are under this many times what noise explains."""
 
 
-def smoothed_best(values: Array, residuals: Array, contending: Array) -> Array:
+def smoothed_best(values: Array, residuals: Array, contending: Array, beaten: float) -> Array:
     """The position (n,) of the best of `values` (C, n), which lie in order along a grid.
 
     `residuals` (C, n, G) say how far each group of the sample lies from them. The highest value
-    stands wherever the stretch between the `contending` choices is not a parabola and noise.
+    stands wherever the stretch between the `contending` choices is not a parabola and noise. No
+    choice is taken that trails its own neighbour by more than `beaten` standard errors.
     """
     within = np.logical_or.accumulate(contending) & np.logical_or.accumulate(contending[::-1])[::-1]
     used = within[1:] & within[:-1]
@@ -37,5 +38,9 @@ def smoothed_best(values: Array, residuals: Array, contending: Array) -> Array:
         squares, groups = ((steps - fitted) ** 2).sum(0), residuals.shape[-1]
         noise = squares[:, 1:].sum(1) / (groups * (groups - 1))
         curve = np.concatenate([np.zeros((1, len(count))), fitted[..., 0].cumsum(0)])
+        errors = np.sqrt((steps[..., 1:] ** 2).sum(-1) / (groups * (groups - 1)))
+    eligible = contending.copy()
+    eligible[:-1] &= ~(steps[..., 0] > beaten * errors)
+    eligible[1:] &= ~(steps[..., 0] < -beaten * errors)
     fits = (count >= _LEAST_STEPS) & (squares[:, 0] < _MISFIT * noise)
-    return np.where(fits, np.where(contending, curve, -np.inf).argmax(0), values.argmax(0))
+    return np.where(fits, np.where(eligible, curve, -np.inf).argmax(0), values.argmax(0))
