@@ -11,7 +11,7 @@ Either way the k-th entry has noise of its own, whatever the count and whichever
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import prod
 
 import numpy as np
@@ -46,10 +46,10 @@ class Compound:
     """
 
     reduction: str
-    steps: tuple[Node, ...]
+    steps: tuple[Node, ...] = field(repr=False)
     """The graph of one entry, arguments first."""
-    draws: tuple[Node, ...]
-    inputs: tuple[Node, ...]
+    draws: tuple[Node, ...] = field(repr=False)
+    inputs: tuple[Node, ...] = field(repr=False)
     edges: tuple[int, ...]
     """Of the blocks of entries. Beyond the last, the entries drawn stand for all."""
     typical: float
