@@ -19,3 +19,9 @@ def test_a_narrow_hill_beside_a_broad_one(entries):
     payoff = "exp(-3 * sum((x - 0.25) ** 2)) + 1.5 * exp(-100 * sum((x - 0.85) ** 2))"
     result = solved(model({"x": she(range=[0, 1], size=entries)}, payoff))
     assert result.decision["x"] == pytest.approx([0.85] * entries, abs=0.01)
+
+
+def test_a_tie_between_labels_is_no_plateau():
+    decisions = {"x": she(range=[0, 1], size=3, allowed="sum(x) == 1"), "idle": she("a", "b")}
+    result = solved(model(decisions, "-sum((x - [0.2, 0.5, 0.6]) ** 2)"))
+    assert result.decision["x"] == pytest.approx([0.1, 0.4, 0.5], abs=1e-4)

@@ -225,7 +225,11 @@ def surroundings(run: Run, best: Finalist) -> tuple[Finalist, Entry, bool]:
     gap, moved = batch.behind(0)[0], np.abs(points - point)
     level, far = batch.plausible(UNSAMPLED_ERRORS, 0), (moved >= 0.99 * run.precision) & (moved > 0)
     same = (np.abs(gap) <= 8 * np.spacing(abs(batch.mean[0]))) & far.any(1)
-    plateau = bool(same.any() if line else same.any() and same[far.any(1) & np.isfinite(gap)].all())
+    # Beside a range, a tie between two labels is no plateau.
+    along = far[:, ~space.integer | space.integer.all()].any(1) & np.isfinite(gap)
+    plateau = bool(
+        same.any() if line else same[along].any() and same[far.any(1) & np.isfinite(gap)].all()
+    )
     if line is None or run.sizing.sampled:
         return best, batch.ranked()[0], plateau
     # On each side, the nearest rung that is clearly worse; the last rung is at the range's end.

@@ -104,7 +104,7 @@ def _with_edges(run: Run, points: Array, line: tuple[Array, int] | None) -> Arra
     return along(*line, np.union1d(points[:, line[1]], places[apart]))
 
 
-def over_first_decision(run: Run, batch: Batch) -> list[Entry]:
+def alternatives_in(run: Run, batch: Batch) -> list[Entry]:
     """The points of a batch that a result shows.
 
     Those are all her choices if few are allowed, and otherwise the best few. But if her first

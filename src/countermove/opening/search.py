@@ -60,7 +60,7 @@ def _among_all(run: Run, level: int) -> None:
         batch = screened(run, points, level)
         dropped = SCREENED_OUT if len(batch.records) < REPLICATES else DROPPED
     run.require_allowed(batch)
-    run.standing.alternatives = profile.over_first_decision(run, batch)
+    run.standing.alternatives = profile.alternatives_in(run, batch)
     if not first_look(run, batch):
         return
     order = np.argsort(-batch.mean, kind="stable")[: np.isfinite(batch.mean).sum()]
@@ -81,7 +81,7 @@ def _by_search(run: Run, level: int) -> Entry | None:
 
     direct, standing = run.direct, run.standing
     scan, starts = profile.scan(direct, level)
-    standing.alternatives = profile.over_first_decision(direct, scan)
+    standing.alternatives = profile.alternatives_in(direct, scan)
     if not first_look(run, scan):
         return None
     sample = None
