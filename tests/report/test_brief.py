@@ -11,7 +11,8 @@ import pytest
 import countermove as cm
 from countermove.cli.main import main
 from countermove.model.deadline import OutOfTime, heeding
-from countermove.report import page, text
+from countermove.report import forecasts, page, text
+from countermove.report.reading import Reading
 
 FLOOD = Path(__file__).with_name("flood.yaml")
 JARGON = r"(?i)tolerance|certainty equivalent|R-hat|paper's|\bARA\b|Monte Carlo|utility"
@@ -134,6 +135,16 @@ def test_a_long_policy_keeps_the_rows_at_which_it_changes():
     )
     shown = flat(cm.solve(game, seed=1))
     assert "40 off 41 on 42 off" in shown and "runner-up" not in shown
+
+
+@pytest.mark.parametrize(("shift", "differs"), [(0.01, False), (0.2, True)])
+def test_forecasts_differ_only_beyond_their_intervals(result, shift, differs):
+    data = result("flood").steps[-2].to_dict()
+    yes, no = data["alternatives"][3]["response"]["steal"]["distribution"]
+    for one, step in ((yes, shift), (no, -shift)):
+        one["probability"] += step
+        one["interval"] = [end + step for end in one["interval"]]
+    assert forecasts.responsive(Reading(data), "steal") == differs
 
 
 def test_a_run_cut_short_before_some_responses_still_has_a_page(result):

@@ -159,7 +159,24 @@ def responsive(read: Reading, name: str) -> bool:
     if read.decisions.get(name, {}).get("blind") and not read.mixed:
         return False
     seen = [row["response"][name] for row in read.options if name in row["response"]]
-    return len({cell(read, name, own) for own in seen}) > 1
+    if len({cell(read, name, own) for own in seen}) < 2:
+        return False
+    return not all("distribution" in own for own in seen) or _apart(seen)
+
+
+def _apart(seen: list[Data]) -> bool:
+    """Whether some choice's chance differs between forecasts by more than their intervals."""
+    intervals = [
+        {repr(o["value"]): o.get("interval") or [o["probability"]] * 2 for o in own["distribution"]}
+        for own in seen
+    ]
+    # A choice that a sample never met may still be as likely as that sample's error.
+    unmet = [[0, min(high - low for low, high in own.values())] for own in intervals]
+    for value in set().union(*intervals):
+        found = [own.get(value, other) for own, other in zip(intervals, unmet, strict=True)]
+        if max(low for low, _ in found) > min(high for _, high in found):
+            return True
+    return False
 
 
 def cells(read: Reading, option: Data, names: list[str]) -> list[str]:

@@ -202,7 +202,7 @@ class Sections:
             elif (table := tables.responses(read, [name])).rows:
                 yield self._panel(f"{caption}, in response to each option.", draw, table)
             else:
-                yield "The forecast is the same for every option shown."
+                yield "The forecast is much the same for every option shown."
 
     def _losses(self) -> Iterator[Item]:
         read = self.read

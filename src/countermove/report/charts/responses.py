@@ -51,11 +51,10 @@ def response(read: Reading, ax: Axes, name: str) -> None:
                 for o in f["distribution"]
             }
             order = sorted(set(order) & set(numbers), key=numbers.__getitem__)
-        rest = "other"
+        rest, shares = "other", [_chances(read, name, forecast) for forecast in forecasts]
         if (on := read.switch(name)) is not None and not read.decisions[name]["size"]:
-            (off,) = (read.bare(name, one) for one in read.decisions[name]["pair"] if one != on)
-            order, rest = [read.bare(name, on)], off
-        shares = [_chances(read, name, forecast) for forecast in forecasts]
+            order, rest = ["yes"], "no"
+            shares = [{"yes": own.get(read.bare(name, on), 0.0)} for own in shares]
         _stacked(ax, shares, order, rest, read.heading([name]))
     else:
         low, mean, high = _ranges(forecasts)
