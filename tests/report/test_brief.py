@@ -137,10 +137,12 @@ def test_a_long_policy_keeps_the_rows_at_which_it_changes():
     assert "40 off 41 on 42 off" in shown and "runner-up" not in shown
 
 
-@pytest.mark.parametrize(("shift", "differs"), [(0.01, False), (0.2, True)])
-def test_forecasts_differ_only_beyond_their_intervals(result, shift, differs):
+@pytest.mark.parametrize(("widths", "differs"), [(0.5, False), (1.5, True)])
+def test_forecasts_differ_only_beyond_their_intervals(result, widths, differs):
     data = result("flood").steps[-2].to_dict()
     yes, no = data["alternatives"][3]["response"]["steal"]["distribution"]
+    shift = widths * (yes["interval"][1] - yes["interval"][0])
+    assert shift > 0.01
     for one, step in ((yes, shift), (no, -shift)):
         one["probability"] += step
         one["interval"] = [end + step for end in one["interval"]]
