@@ -10,6 +10,7 @@ import pytest
 
 import countermove
 from countermove import ModelError
+from countermove.simulate import scatter
 from countermove.workers import cluster, messages
 
 from .simulators import QUICK, dying, endless, goes_quiet, outcome, simulated, until
@@ -60,7 +61,26 @@ def test_a_cluster_agrees_with_one_thread_and_the_client_stays_open(client):
     assert client.status == "running"
 
 
-def test_ctrl_c_stops_the_remote_jobs(client, tmp_path):
+@pytest.fixture
+def scattered(monkeypatch):
+    """Every function counts as slow, and each batch of its cases makes three tasks."""
+    monkeypatch.setattr(scatter.Ledger, "favours", lambda *_: True)
+    monkeypatch.setattr(scatter, "task_count", lambda cases, *_: min(cases, 3))
+
+
+def test_cases_scattered_over_a_cluster_agree_with_one_thread(client, scattered):
+    game = simulated(lambda guard, raid, luck: float(raid) * (1 - guard) * luck)
+    options = QUICK | {"attackers": 2, "defender_draws": 16, "attacker_draws": 4}
+    alone = countermove.solve(game, workers=1, **options)
+    assert countermove.solve(game, scheduler=client, **options) == alone
+    until(lambda: not client.who_has())
+
+
+@pytest.mark.parametrize("sent", ["jobs", "cases"])
+def test_ctrl_c_stops_the_remote_jobs(sent, client, tmp_path, request):
+    if sent == "cases":
+        request.getfixturevalue("scattered")
+
     def interrupt(label, done, total):
         if (tmp_path / "beats").exists():
             raise KeyboardInterrupt

@@ -79,6 +79,7 @@ class Compiler:
 
     def parse(self, formula: Formula, source: Source) -> Expression:
         if formula.text not in self._parsed:
+            poll()
             try:
                 self._parsed[formula.text] = parse(formula.text, functions=self._functions)
             except ModelError as error:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -44,6 +44,10 @@ class Pool(Protocol):
 
     def submit(self, shared: object, job: Job, clock: Clock) -> Future[Record]:
         """Start a job, or queue it."""
+
+    def submit_all(self, shared: object, jobs: Sequence[Job], clock: Clock) -> list[Future[Record]]:
+        """Start jobs that are of no use until all are done."""
+        return [self.submit(shared, job, clock) for job in jobs]
 
     def abandon(self, futures: Collection[Future[Record]]) -> None:
         """Have these jobs stop soon, without waiting for them."""

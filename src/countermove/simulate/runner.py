@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from ..model.deadline import poll
 from ..model.graph import Node, View, ordered
 from .clock import TICK, Clock
 from .jobs import Job, Pool, Record, Store
@@ -90,9 +91,12 @@ class Runner:
         """Run the jobs, each of about this much `work`. `shared` is the same for many batches."""
         records: dict[int, Record] = {}
         self._records, store = records, self._store
-        keys = [store.key(shared, job) for job in jobs] if store else []
-        for position, key in enumerate(keys):
-            if store and (saved := store.fetch(key)) is not None:
+        keys: list[str] = []
+        for position, job in enumerate(jobs if store else ()):
+            assert store is not None
+            poll()
+            keys.append(store.key(shared, job))
+            if (saved := store.fetch(keys[-1])) is not None:
                 records[position] = saved
 
         def report() -> None:

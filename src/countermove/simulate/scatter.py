@@ -94,12 +94,11 @@ class Scatter(Threads):
 
     def gather(self, shared: object, tasks: Sequence[Job]) -> list[Record]:
         """The tasks' records, each with its `seconds`. Of several errors, the first is raised."""
-        started, futures = time.thread_time(), []
-        for task in tasks:
-            self._clock.check()
-            futures.append(future := self._pool.submit(shared, task, self._clock))
-            with self._lock:
-                self._sent.add(future)
+        started = time.thread_time()
+        self._clock.check()
+        futures = self._pool.submit_all(shared, tasks, self._clock)
+        with self._lock:
+            self._sent.update(futures)
         for future in futures:
             while not future.done() and not wait([future], TICK).done:
                 poll()

@@ -10,10 +10,10 @@ from queue import SimpleQueue
 
 from .cancellation import Cancellable
 from .clock import Clock
-from .jobs import Job, Record
+from .jobs import Job, Pool, Record
 
 
-class Threads:
+class Threads(Pool):
     """A pool of up to `count` threads, started as jobs arrive."""
 
     task_seconds = 1e-4

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import asyncio
 import sys
 import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future, InvalidStateError
 from contextlib import suppress
 from typing import Any
 
@@ -141,7 +142,7 @@ def _worker_functions() -> tuple[Callable[..., bytes], Callable[[str], None]]:
 class Cluster(RemotePool):
     """A Dask client, which is closed afterwards only if it is `owned`."""
 
-    task_seconds = 4e-3
+    task_seconds = 3e-3
 
     def __init__(self, client: Any, owned: bool) -> None:
         super().__init__(client.get_executor(pure=False))
@@ -164,13 +165,45 @@ class Cluster(RemotePool):
         if self._owned:
             _best_effort(self._client.close)
 
-    def _send(self, request: Request, packed: PackedPlan, with_plan: bool) -> Future[bytes]:
+    def _send(
+        self, requests: list[Request], packed: PackedPlan, with_plan: bool
+    ) -> list[Future[bytes]]:
         plan = (
             packed.content
             if len(packed.content) <= INLINE_PLAN_BYTES
             else self._plan_future(packed)
         )
-        return self._executor.submit(self._perform, tuple(request), plan)
+        if len(requests) == 1:
+            return [self._executor.submit(self._perform, tuple(requests[0]), plan)]
+        # One message each way costs the client and the scheduler half of what one a task does.
+        plans = [plan] * len(requests)
+        with self._holding, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            tasks = self._client.map(self._perform, [*map(tuple, requests)], plans, pure=False)
+        return self._together(tasks)
+
+    def _together(self, tasks: list[Any]) -> list[Future[bytes]]:
+        """Futures that end when all these tasks have. Cancelling them lets go of all the tasks."""
+
+        async def gather() -> list[bytes]:
+            return list(await self._client.gather(tasks, asynchronous=True))
+
+        def pass_on(whole: Future[list[bytes]]) -> None:
+            tasks.clear()
+            for place, reply in enumerate(replies):
+                with suppress(InvalidStateError):
+                    if whole.cancelled():
+                        reply.cancel()
+                    elif (error := whole.exception()) is not None:
+                        reply.set_exception(error)
+                    else:
+                        reply.set_result(whole.result()[place])
+
+        replies: list[Future[bytes]] = [Future() for _ in tasks]
+        whole = asyncio.run_coroutine_threadsafe(gather(), self._client.loop.asyncio_loop)
+        whole.add_done_callback(pass_on)
+        replies[0].add_done_callback(lambda _: whole.cancel())
+        return replies
 
     def _plan_future(self, packed: PackedPlan) -> Any:
         """A large plan as a Dask task. Scattered data would be lost with its worker."""
@@ -182,7 +215,7 @@ class Cluster(RemotePool):
             return self._held[packed.name]
 
     def _reply(self, sent: Future[bytes]) -> bytes:
-        if sent.cancelled() or isinstance(sent.exception(), OSError):
+        if sent.cancelled() or isinstance(sent.exception(), OSError | CancelledError):
             raise ModelError("the Dask scheduler was lost, or it cancelled the run's jobs.")
         return super()._reply(sent)
 

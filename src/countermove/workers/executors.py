@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from concurrent.futures import (
     BrokenExecutor,
     Executor,
@@ -21,7 +21,7 @@ from pathlib import Path
 from ..model.errors import ModelError
 from ..simulate.cancellation import Cancellable
 from ..simulate.clock import Clock, OutOfTime
-from ..simulate.jobs import Job, Record
+from ..simulate.jobs import Job, Pool, Record
 from .messages import PackedPlan, PackedPlans, PlanMissing, Request, unpack_reply, wrong_version
 from .serving import perform, stop_file
 
@@ -33,7 +33,7 @@ _STOP_FILE_SECONDS = 10
 """The longest that a stop file waits for running jobs to see it, since it delays exit."""
 
 
-class ThreadExecutorPool:
+class ThreadExecutorPool(Pool):
     """Jobs on a user's thread pool, for which nothing needs serialising."""
 
     task_seconds = 1e-4
@@ -64,7 +64,7 @@ class ThreadExecutorPool:
         pass
 
 
-class RemotePool:
+class RemotePool(Pool):
     """Jobs on an executor whose workers may be other processes, on any machine."""
 
     task_seconds = 1e-4
@@ -80,22 +80,26 @@ class RemotePool:
         return _size(self._executor)
 
     def submit(self, shared: object, job: Job, clock: Clock) -> Future[Record]:
-        packed = self._packed.of(shared)
-        request = packed.request(job, clock.left())._replace(batch=self._batch)
-        outcome: Future[Record] = Future()
+        return self.submit_all(shared, [job], clock)[0]
 
-        def send(with_plan: bool) -> None:
-            stamp = time.time() if self._clocks_agree else None
+    def submit_all(self, shared: object, jobs: Sequence[Job], clock: Clock) -> list[Future[Record]]:
+        packed = self._packed.of(shared)
+        requests: dict[Future[Record], Request] = {
+            Future(): packed.request(job, 0.0)._replace(batch=self._batch) for job in jobs
+        }
+
+        def send(outcomes: list[Future[Record]], with_plan: bool) -> None:
+            stamp, left = time.time() if self._clocks_agree else None, clock.left()
+            own = [requests[outcome]._replace(seconds=left, sent=stamp) for outcome in outcomes]
             try:
-                sent = self._send(
-                    request._replace(seconds=clock.left(), sent=stamp), packed, with_plan
-                )
+                every = self._send(own, packed, with_plan)
             except Exception as error:
                 raise _unusable(error) from error
-            self._sent[outcome] = sent
-            sent.add_done_callback(partial(receive, stamp is not None))
+            for outcome, sent in zip(outcomes, every, strict=True):
+                self._sent[outcome] = sent
+                sent.add_done_callback(partial(receive, outcome, stamp is not None))
 
-        def receive(stamped: bool, sent: Future[bytes]) -> None:
+        def receive(outcome: Future[Record], stamped: bool, sent: Future[bytes]) -> None:
             self._sent.pop(outcome, None)
             with suppress(InvalidStateError):
                 try:
@@ -108,12 +112,12 @@ class RemotePool:
                                 raise
                             # There is time left here, so that worker's clock is set ahead.
                             self._clocks_agree = False
-                        send(True)
+                        send([outcome], True)
                 except BaseException as error:
                     outcome.set_exception(error)
 
-        send(len(packed.content) <= INLINE_PLAN_BYTES)
-        return outcome
+        send(list(requests), len(packed.content) <= INLINE_PLAN_BYTES)
+        return list(requests)
 
     def abandon(self, futures: Collection[Future[Record]]) -> None:
         batch, self._batch = self._batch, os.urandom(12).hex()
@@ -124,8 +128,11 @@ class RemotePool:
     def close(self) -> None:
         pass
 
-    def _send(self, request: Request, packed: PackedPlan, with_plan: bool) -> Future[bytes]:
-        return self._executor.submit(perform, tuple(request), packed.content if with_plan else None)
+    def _send(
+        self, requests: list[Request], packed: PackedPlan, with_plan: bool
+    ) -> list[Future[bytes]]:
+        plan = packed.content if with_plan else None
+        return [self._executor.submit(perform, tuple(request), plan) for request in requests]
 
     def _reply(self, sent: Future[bytes]) -> bytes:
         """A job's own errors come within its reply, so any error here is the executor's."""

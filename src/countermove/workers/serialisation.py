@@ -11,6 +11,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from ..model.deadline import OutOfTime
 from ..model.errors import ModelError
 from ..model.graph import Array, Node, ordered
 
@@ -24,6 +25,8 @@ def pack(thing: object) -> bytes:
     file = io.BytesIO()
     try:
         _Pickler(file).dump(thing)
+    except OutOfTime:
+        raise
     except Exception as error:
         raise ModelError(
             f"the model cannot be sent to other processes: {error}. Have its functions open "
