@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from oracles.running import assert_value, he, load, model, she, solved
+from scipy import stats
 
 from countermove.model.views import Model
 from countermove.nested.induction import Solver
 from countermove.nested.setup import set_up
+from countermove.opening import screening
 from countermove.options import Options
 from countermove.simulate import distinct, families
 from countermove.simulate.clock import Clock
@@ -76,3 +78,13 @@ def test_the_best_of_many_sampled_portfolios_against_algebra():
     assert_value(result, truth)
     assert result.to_dict()["options"] == np.isfinite(values).sum()
     assert result.guarantee == "statistical"
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_thinned_first_stage_keeps_a_portfolio_that_is_best_by_a_rare_event(seed, monkeypatch):
+    monkeypatch.setattr(screening, "_WORTH_THINNING", 0)
+    rare = "sum(normal(0, 1, size=4)) > 6.6"
+    payoff = f"-sum(buy * (1 + normal(0, 0.1, size=9))) + 4e4 * ({rare}) * prod(buy)"
+    result = solved(model({"buy": she(0, 1, size=9)}, payoff), seed=seed)
+    assert result.decision["buy"] == [1] * 9
+    assert_value(result, 4e4 * stats.norm.sf(3.3) - 9)

@@ -95,6 +95,11 @@ class Surveyed:
         near, share = self._nearest(point), 1 / (UNSEEN * draws)
         return np.max([found.left_out[:, k] + share * found.unseen[:, k] for found, k in near], 0)
 
+    def hidden_gain(self, draws: int) -> float:
+        """How far above an estimate from so many draws the value at any point may lie."""
+        gains = (own.left_out[1] + own.unseen[1] / (UNSEEN * draws) for own in self.findings)
+        return max((float(gain.max(initial=0.0)) for gain in gains), default=0.0)
+
     def response_bounds(self, name: str, points: Array, options: Array, draws: int) -> Array:
         """(points, options): the most that a response may move her value, if none of so many
         adversaries made it. Infinite unless some ray led to that response."""

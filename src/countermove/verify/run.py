@@ -214,11 +214,16 @@ class Run:
         *,
         most: int | None = None,
         describe: bool = False,
+        thinned: int = 1,
     ) -> Batch:
-        """Fresh replicates at some points; `most` of every 16 if a search needs fewer."""
+        """Fresh replicates at some points; `most` of every 16 if a search needs fewer, and with
+        her own sample divided by `thinned`."""
         for listener in self.before_batch:
             listener(points, level)
-        efforts = self.efforts(level, most)
+        efforts = [
+            replace(own, attackers=-(-own.attackers // thinned), draws=-(-own.draws // thinned))
+            for own in self.efforts(level, most)
+        ]
         self.pending[:] = [(points, level, efforts, describe)]
         records = self.replicated(efforts, points, label, describe)
         self.pending.clear()
