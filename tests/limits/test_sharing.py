@@ -79,7 +79,7 @@ def test_a_step_cut_short_goes_on_with_the_time_that_later_ones_leave(command, p
     command, jobs, perform = partial(command, guarded()), [], Job.__call__
 
     def noted(job, *arguments):
-        jobs.append(state.polls)
+        jobs.append((state.polls, (job.function, job.stream)))
         return perform(job, *arguments)
 
     with patch.object(Job, "__call__", noted):
@@ -87,9 +87,11 @@ def test_a_step_cut_short_goes_on_with_the_time_that_later_ones_leave(command, p
             whole = command(**OPTIONS)
         # The third job is refused its start, with two finished before it.
         first, jobs[:] = jobs[:], []
-        with stopped_at(first[2], past_its_share * LIMIT) as state:
+        with stopped_at(first[2][0], past_its_share * LIMIT) as state:
             assert command(**OPTIONS) == whole
-    assert whole.status == "solved" and len(first) <= len(jobs) < len(first) + 4
+    assert whole.status == "solved" and jobs != first
+    before, after = ([name for _, name in own].count(first[0][1]) for own in (first, jobs))
+    assert after == before
 
 
 def test_a_sweep_cut_short_spans_its_range_and_says_how_far_it_got():
