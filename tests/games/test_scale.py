@@ -78,3 +78,12 @@ def test_a_light_tail_gives_no_warning(method):
     result = solved(model({"d": she(0, 1)}, hers), method=method)
     assert result.warnings == []
     assert result.expected_utility == pytest.approx(-math.exp(0.5))
+
+
+@pytest.mark.parametrize(
+    ("utility", "worth"),
+    [("payoff ** 2", 132.5**0.5), ("-(payoff - 15) ** 2", 15 - 12.5**0.5)],
+)
+def test_a_utility_that_turns_back_beyond_the_payoffs_is_inverted(utility, worth):
+    hers = {"payoff": "3 + 8 * d + bernoulli(0.5)", "utility": utility}
+    assert solved(model({"d": she(0, 1)}, hers)).certainty_equivalent == pytest.approx(worth)

@@ -159,12 +159,15 @@ class Utility:
             max(self.high - self.low, 1e-9 * abs(self.high), 1e-300),
         )
         columns = np.arange(len(wanted))
+        least, most = self(np.array([[self.low], [self.high]]), judgments)
 
         def cell(grid: Array) -> Array:
             """How many of each column's rising payoffs fall short of the utility wanted."""
             values = self(grid, judgments)
-            # Outside its domain a utility counts as lowest on the low side, and highest above.
-            return np.where(np.isnan(values), grid < middle, values < wanted).sum(0)
+            # Outside its domain a utility counts as lowest on the low side, and highest above. So
+            # it does where it turns back beyond the game's payoffs, as a quadratic one does.
+            turned = (grid < self.low) & (values > least) | (grid > self.high) & (values < most)
+            return np.where(np.isnan(values) | turned, grid < middle, values < wanted).sum(0)
 
         reach = width * 4.0 ** np.arange(40) if self.high > self.low else 4.0 ** np.arange(-20, 30)
         grid = middle + np.concatenate([-reach[::-1], reach])
