@@ -396,3 +396,103 @@ def test_python_functions_serve_several_adversaries():
         },
     )
     assert worths(cm.solve(built, seed=1, workers=1)) == [-5, -1, -2]
+
+
+def hidden_ties(hers, **variables):
+    """Both are always tied. The first has two kinds, so the second cannot know his choice."""
+    return game(
+        {"d": ("she", [0, 1]), "a": ("one", [0, 1], "d"), "b": ("two", [0, 1], "d")},
+        {"she": hers, "one": {"payoff": "d * kind", "uncertain": {"kind": "bernoulli(0.5)"}}}
+        | {"two": "d"},
+        kind=0,
+        **variables,
+    )
+
+
+def assert_ties_in_doubt(result, what):
+    assert result.status == "undecided" and result.guarantee != "proved"
+    assert any("indifferent at once" in line and what in line for line in result.advice)
+
+
+@pytest.mark.parametrize("noise", ["0", "normal(0, 1) ** 3"])
+@pytest.mark.parametrize(
+    ("hers", "ties", "what"),
+    [
+        ("[[5, 0], [0, 9]][a][b] - d", "strong", "her value"),
+        ("[[5, 0], [0, 9]][a][b] * d + 7 * (1 - d)", "strong", "her best choice"),
+        ("[[5, 9], [9, 2]][a][b] - d", "weak", "her value"),
+    ],
+)
+def test_hidden_ties_that_must_be_broken_in_concert_are_undecided(hers, ties, what, noise):
+    """One at a time the ties settle on (0, 0), though (1, 1) is the best, or the worst."""
+    assert_ties_in_doubt(solve(hidden_ties(f"{hers} + {noise}"), ties=ties), what)
+
+
+@pytest.mark.parametrize(
+    ("hers", "worth"),
+    [
+        ("-min(3, 2 * (1 - a) + 2 * (1 - b)) - d", 0),
+        ("[[9, 0], [0, 5]][a][b] - d", 9),
+        ("[[5, 0], [0, 9]][a][b] * d + 20 * (1 - d)", 20),
+    ],
+)
+def test_hidden_ties_that_cannot_change_her_answer_are_solved(hers, worth):
+    result = solved(hidden_ties(hers))
+    assert result.expected_utility == worth
+    assert any("other options" in line for line in result.warnings) == (worth == 20)
+
+
+def gamblers(utility, bet):
+    """Nine are tied between costing her 1 for sure and placing a bet for her."""
+    names = [f"a{k}" for k in range(9)]
+    payoff = " + ".join(f"({bet} if {name} else -1)" for name in names)
+    return game(
+        {"d": ("she", [0])} | {name: (f"p{name}", [0, 1], "d") for name in names},
+        {"she": {"payoff": payoff, "utility": utility}} | {f"p{name}": "d" for name in names},
+        storm="bernoulli(0.5)",
+    )
+
+
+@pytest.mark.parametrize("utility", ["-exp(-payoff / 20)", "log(payoff + 40)"])
+def test_many_ties_that_share_a_risk_are_not_weighed_one_by_one(utility):
+    """Any one bet is worth taking, but not all nine, since they are lost together."""
+    result = solve(gamblers(utility, "1.4 - 4 * storm"))
+    if "log" in utility:
+        assert_ties_in_doubt(result, "her value")
+    else:
+        bets = np.arange(10)
+        truth = -np.exp((9 - bets) / 20) * (np.exp(-1.4 * bets / 20) + np.exp(2.6 * bets / 20)) / 2
+        assert result.status == "solved" and 0 < truth.argmax() < 9
+        assert result.expected_utility == pytest.approx(truth.max())
+
+
+def test_many_ties_that_each_have_a_plain_winner_are_solved():
+    result = solved(gamblers("log(payoff + 40)", "storm"))
+    assert result.expected_utility == pytest.approx(np.log(40 * 49) / 2)
+
+
+def test_a_tie_heeds_a_term_that_only_a_chain_of_others_joins_it_to():
+    """The first decides what suits her of the second, and so of the third."""
+    document = game(
+        {"d": ("she", [0])} | {name: (f"p{name}", [0, 1], "d") for name in "abc"},
+        {"she": "[[3, 0], [0, 2]][a][b] + [[1, 0], [0, 9]][b][c]", "pa": "d", "pb": "d", "pc": "d"},
+    )
+    assert solved(document).expected_utility == 11
+
+
+def test_ties_are_broken_together_though_she_sees_them_later():
+    document = game(
+        {"d": ("she", [0]), "a": ("one", [0, 1], "d"), "b": ("two", [0, 1], "d")}
+        | {"r": ("she", [0, 1], "a", "b")},
+        {"she": "[[5, 0], [0, 9]][a][b] + (r == a)", "one": "d", "two": "d"},
+    )
+    assert solved(document).expected_utility == 10
+
+
+def test_a_tie_uses_chance_that_reaches_her_only_through_another_adversary():
+    document = game(
+        {"d": ("she", [0]), "a": ("one", [0, 1], "coin"), "b": ("two", [0, 1], "coin")},
+        {"she": "a == b", "one": "a == coin", "two": "1"},
+        coin="bernoulli(0.5)",
+    )
+    assert solved(document).expected_utility == 1

@@ -105,6 +105,10 @@ def _take(point: Array, run: Run) -> None:
 def _complete(run: Run, model: Model, extras: _Extras, detail: Detail) -> None:
     """Fill in the extras of a run that has its answer."""
     check_saturation(run)
+    if run.plan.diagram.guessed:
+        from ..verify.hidden_ties import check_hidden_ties
+
+        check_hidden_ties(run)
     standing, fields = run.standing, extras.fields
     assert standing.incumbent is not None
     if run.space.mixture and not run.space.mixture.ends:

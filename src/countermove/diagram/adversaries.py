@@ -8,6 +8,7 @@ from functools import cached_property
 
 from ..model.game import Game
 from ..model.graph import Node, View, ordered
+from .averaging import is_affine
 from .narrowing import terms
 from .nodes import of_kind
 
@@ -82,24 +83,73 @@ class Adversaries:
                 sure.add(name)
         return frozenset(sure)
 
-    @cached_property
-    def _terms(self) -> list[set[str]]:
-        """The decisions behind each term of her payoff, and behind what she requires."""
-        hers = self._views[0]
-        if hers.utility is not hers.argument and self._profiles <= _FEW_PROFILES:
-            return [set(self._owner)]
-        later = self._owner.keys() - set(self._game.opening)
-        parts = [*terms(hers.payoff, later), *filter(None, [hers.requires])]
-        used = {frozenset(decisions_in([part])) for part in parts}
-        return [set(own).union(*(self._informed[name] for name in own)) for own in used]
+    def behind_others(self, name: str) -> set[Node]:
+        """All that lies behind what she requires, or what others than a decision's agent see."""
+        hers, others = self._views[0], (n for n, k in self._owner.items() if k != self._owner[name])
+        seen = [hers.names[own] for other in others for own in self._game.decision(other).sees]
+        return set(ordered([*seen, *filter(None, [hers.requires])]))
 
-    def linked(self, first: str, second: str) -> bool:
+    @cached_property
+    def _linear(self) -> bool:
+        hers = self._views[0]
+        return is_affine(ordered([hers.utility]), [hers.argument])
+
+    @cached_property
+    def _exponential(self) -> bool:
+        hers = self._views[0]
+        powers = [node for node in ordered([hers.utility]) if node.op == "exp"]
+        if len(powers) != 1 or not is_affine(ordered(powers[0].args), [hers.argument]):
+            return False
+        outside = ordered([hers.utility], lambda node: node is powers[0])
+        return hers.argument not in outside and is_affine(ordered([hers.utility]), powers)
+
+    @cached_property
+    def _groups(self) -> dict[str, frozenset[str]]:
+        """For each later decision, those that a chain of terms of her payoff joins it to.
+
+        What she requires counts as a term. Under exponential utility a shared draw joins too.
+        """
+        hers, later = self._views[0], self._owner.keys() - set(self._game.opening)
+        parts = [*terms(hers.payoff, later, self._exponential), *filter(None, [hers.requires])]
+        behind = []
+        for part in parts:
+            names = decisions_in([part]) & later
+            names = names.union(*(self._informed[name] for name in names)) & later
+            seen = [hers.names[own] for name in names for own in self._game.known(name)]
+            draws = of_kind("draw", [part, *seen]) if self._exponential else []
+            behind.append(names | {f"#{n.data.key}" for n in draws if n.data.layer != "perturb"})
+        whole = set[str]().union(*behind)
+        groups: dict[str, frozenset[str]] = {}
+        for keys in behind:
+            # An entry of a vector of draws has that vector's key before its own position.
+            keys |= {key[:end] for key in keys for end, c in enumerate(key) if c == "@"} & whole
+            group = frozenset(keys).union(*(groups.get(key, ()) for key in keys))
+            groups |= dict.fromkeys(group, group)
+        return groups
+
+    def may_bear(self, first: str, second: str) -> bool:
         """Whether the choice of one decision that suits her can depend on the other.
 
-        It cannot if they enter her utility in separate terms. Among many adversaries the terms of
-        her payoff stand for those, which keeps ties from costing the product of their options.
+        It cannot if her expected utility is a sum, or a product, with the two in separate terms.
         """
-        return any(first in own and second in own for own in self._terms)
+        return second in self._groups.get(first, ()) or not (self._linear or self._exponential)
+
+    def linked(self, first: str, second: str) -> bool:
+        """Whether the ties in two decisions are broken together, which costs the product of their
+        tied options. Among many adversaries that is left to those whom her payoff joins."""
+        if self._profiles <= _FEW_PROFILES:
+            return self.may_bear(first, second)
+        return second in self._groups.get(first, ())
+
+    @cached_property
+    def _foreseen(self) -> set[str]:
+        """The decisions that an adversary other than their own may have to work out."""
+        foreseen: set[str] = set()
+        for agent, view in enumerate(self._views[1:], 1):
+            used = decisions_in([view.payoff, *view.allowed.values()])
+            used = used.union(*(self._informed[name] for name in used))
+            foreseen |= {name for name in used if self._owner[name] != agent}
+        return foreseen
 
     def settled_before(self, name: str) -> list[str]:
         """Other adversaries' sure choices that a tie in this decision is broken in the light of."""
@@ -108,7 +158,7 @@ class Adversaries:
             for own, agent in self._owner.items()
             if agent not in (0, self._owner[name]) and own in self.sure and self.before(own, name)
         ]
-        if name in self.unheeded and any(self.linked(own, name) for own in earlier):
+        if name not in self._foreseen and any(self.linked(own, name) for own in earlier):
             return earlier
         seen = decisions_in(self._views[0].names[own] for own in self._game.known(name))
         return [own for own in earlier if own in seen]

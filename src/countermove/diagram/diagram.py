@@ -77,6 +77,9 @@ class Diagram:
         self.programs: dict[Move, Program] = {}
         self.tie_breaks: dict[Move, Program] = {}
         """For a move of his, her expected utility of each choice."""
+        self.guessed: set[Move] = set()
+        """The `plain` moves that stand for a choice unknown to a tied adversary, where it may bear
+        on how his own tie should go."""
         self.rough_evidence: set[str] = set()
         self._building: list[Move] = []
         self.foresight = Foresight(self)

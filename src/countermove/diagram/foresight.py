@@ -67,6 +67,8 @@ class Foresight:
             return self._by_logit(rewrite, replace(move, plain=False), rationality)
         if tie is not None and not self._foreseen_in_full(move, tie.names[0]):
             move = replace(move, plain=True)
+            if diagram.several and diagram.adversaries.may_bear(move.names[0], tie.names[0]):
+                self._note_guesses(move)
         breaks_ties = owner > 0 and not move.plain
         inputs = self.tie_inputs(move) if breaks_ties else diagram.program(move).situation
         args = self._arguments(rewrite, move, inputs)
@@ -74,11 +76,21 @@ class Foresight:
         shape = leaf.shape if len(move.names) == 1 else (space.dimension,)
         return Node("policy", args, shape, Policy(move, inputs, space.finite), leaf.source)
 
+    def _note_guesses(self, move: Move) -> None:
+        diagram = self._diagram
+        if move not in diagram.guessed:
+            if diagram.mover(move) and not diagram.logit(move):
+                diagram.guessed.add(move)
+            for node in diagram.program(move).policies:
+                self._note_guesses(node.data.move)
+
     def tie_inputs(self, move: Move) -> tuple[str, ...]:
         """What his choice is based on, and what else decides which tied choice suits her."""
         diagram = self._diagram
         view = diagram.views[0]
         hers = set(ordered([view.payoff]))
+        if diagram.several:
+            hers |= diagram.adversaries.behind_others(move.names[0])
         known = [
             name
             for name in diagram.game.known(move.names[0])

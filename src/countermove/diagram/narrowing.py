@@ -79,8 +79,9 @@ def with_events_apart(program: Program) -> Program:
     return apart if split and len(set(sampled)) == 1 else program
 
 
-def terms(root: Node, decisions: Collection[str]) -> Iterator[Node]:
-    """The terms that a number is a weighted sum of, where no weight depends on the `decisions`."""
+def terms(root: Node, decisions: Collection[str], chance: bool = False) -> Iterator[Node]:
+    """The terms that a number is a weighted sum of, where no weight depends on the `decisions`,
+    nor with `chance` on a draw of chance."""
     narrowing = _Narrowing(())
     pending, met, varies = narrowing([root]), set(), dict[Node, bool]()
     while pending:
@@ -90,6 +91,7 @@ def terms(root: Node, decisions: Collection[str]) -> Iterator[Node]:
         for own in ordered([node], varies.__contains__):
             if own not in varies:
                 decided = own.op == "decision" and own.data in decisions
+                decided |= chance and own.op == "draw" and not _is_judgment(own)
                 varies[own] = decided or any(varies[arg] for arg in own.args)
         varying = [arg for arg in node.args if varies[arg]]
         scaled = node.op == "mul" and len(varying) == 1

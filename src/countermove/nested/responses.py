@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -93,8 +95,35 @@ class SoleBestResponse(BestResponse):
         else:
             tied = np.asarray(within_rounding(problem, found).any(0))
         choice = np.where(stuck[:, None], np.nan, np.where(tied[:, None], TIED, found.best()))
-        shape = (*situation_shape(situations), choice.shape[1])
-        return np.broadcast_to(choice.reshape(*problem.shape, -1), shape).reshape(-1, shape[2])
+        return _spread(choice, problem, situations)
+
+
+@dataclass(frozen=True)
+class GuessedResponse(BestResponse):
+    """An adversary's best choice, whatever it does to her.
+
+    `rank` is given the situations in which he is tied, and among how many choices. It says which of
+    those he takes, counted round and round, or gives None for the usual one.
+    """
+
+    rank: Callable[[Move, Situations, Array], Array | None]
+
+    def respond(self, solver: Solver, move: Move, situations: Situations) -> Array:
+        problem = solver.problem(move, situations)
+        found, stuck = _maximised(solver, move, problem)
+        choice, ties = found.best(), within_rounding(problem, found)
+        if (rows := np.flatnonzero(ties.any(0))).size:
+            so_far = ties[:, rows].cumsum(0)
+            ranks = self.rank(move, pick(problem.situations, rows, problem.shape), so_far[-1])
+            if ranks is not None:
+                choice[rows] = found.at((so_far > ranks % so_far[-1]).argmax(0), rows)
+        return _spread(np.where(stuck[:, None], np.nan, choice), problem, situations)
+
+
+def _spread(answers: Array, problem: Problem, situations: Situations) -> Array:
+    """The answers in a problem's rows, for situations that may differ in more than it uses."""
+    shape = (*situation_shape(situations), answers.shape[1])
+    return np.broadcast_to(answers.reshape(*problem.shape, -1), shape).reshape(-1, shape[2])
 
 
 def _maximised(solver: Solver, move: Move, problem: Problem) -> tuple[Candidates, Array]:
@@ -121,8 +150,7 @@ class LogitResponse:
         values = optimiser.maximise(sure or problem, None, solver.effort, solver.rng).values
         worths = (values if sure else certainty_equivalents(problem, values)).T
         worths = np.where(np.isfinite(values.max(0))[:, None], worths, np.nan)
-        shape = (*situation_shape(situations), len(values))
-        return np.broadcast_to(worths.reshape(*problem.shape, -1), shape).reshape(-1, len(values))
+        return _spread(worths, problem, situations)
 
     def value(self, space: Space, answers: Array) -> Array:
         return answers
