@@ -56,9 +56,9 @@ def test_weighted_points_find_a_one_in_a_million_tail_without_bias(dimensions):
 @pytest.mark.parametrize("seed", range(20))
 def test_contraction_equals_the_plain_sum_under_any_broadcasting(seed):
     rng = np.random.default_rng(seed)
-    full = np.array([3, 4, 2, 5])
+    full = np.array([3, 4, 2, 5 if seed % 2 else 2100])
     arrays = [
-        rng.random((*np.where(rng.random(4) < 0.5, full, 1)[rng.integers(3) :], 6))
+        rng.random((*np.where(rng.random(4) < 0.6, full, 1)[rng.integers(3) :], 6))
         for _ in range(3)
     ]
     assert contract(*arrays[:2]) == pytest.approx((arrays[0] * arrays[1]).sum(-1))
