@@ -21,7 +21,7 @@ import numpy as np
 from ..diagram.diagram import Diagram
 from ..diagram.nodes import DISCRETE, of_kind
 from ..diagram.program import Program
-from ..model.graph import Array, Node, constant, ordered
+from ..model.graph import Array, Node, constant, ordered, substitute
 from ..simulate.evaluate import frames
 from ..simulate.frame import A, B, C
 from ..simulate.noise import Noise
@@ -43,6 +43,8 @@ _PROBES = 256
 _BESIDE, _LEDGE = 1e-3, 0.05
 """A continuous response switches at a point if it moves by the second share of its range within
 the first of hers."""
+_MOST_FORESEEN = 16
+"""The most switches followed inside later moves, each of which may be a move to solve."""
 _MOST_ROUNDS = 32
 """Enough to reach rounding error with four parts a round."""
 
@@ -73,7 +75,11 @@ def stepping_moves(diagram: Diagram, program: Program) -> list[Node]:
 
 def _after_choice(program: Program) -> list[Node]:
     """The nodes that depend on the choice and bear on its value, leaving out range checks."""
-    moved = {program.inputs.get(part.decision.name) for part in program.space.parts}
+    return _after(program, [part.decision.name for part in program.space.parts])
+
+
+def _after(program: Program, inputs: Iterable[str]) -> list[Node]:
+    moved = {program.inputs.get(name) for name in inputs}
     for node in program.order:
         if not moved.isdisjoint(node.args):
             moved.add(node)
@@ -107,10 +113,49 @@ def switch_nodes(program: Program, opening: bool) -> list[Node]:
     return [node for node in nodes if opening or not _blurred(program, node)]
 
 
+def foreseen_switches(diagram: Diagram, program: Program) -> list[Node]:
+    """The switches inside the finite moves that answer her opening, as nodes of its program.
+
+    He may stay out only while a third party would fight him. His own values are then level on
+    either side, and show neither where that is nor how near it is.
+    """
+    if program is not diagram.programs[diagram.root]:
+        return []
+    found: list[Node] = []
+    pending = [node for node in _after_choice(program) if node.op == "policy"]
+    while pending and len(found) < _MOST_FORESEEN:
+        policy = pending.pop(0)
+        inside = _inside(diagram.programs[policy.data.move], policy, diagram.opening)
+        found += inside
+        pending += [node for node in inside if node.op == "policy"]
+    return found[:_MOST_FORESEEN]
+
+
+def _inside(later: Program, policy: Node, opening: Iterable[str]) -> list[Node]:
+    """The finite replies to each option of a move, and the sure comparisons that are the same for
+    all of them, where her opening sways those."""
+    if later.space.count > _MOST_FORESEEN or later.allowed is not None:
+        return []
+    swayed, own = _after(later, opening), set(_after_choice(later))
+    tests = [node for node in swayed if node.op in COMPARISONS and node not in own]
+    nodes = [node for node in swayed if node.op == "policy" and node.data.finite]
+    nodes += [node for node in tests if not of_kind("draw", [node])]
+    if not nodes:
+        return []
+    given = dict(zip(policy.data.inputs, policy.args, strict=True))
+    options, found = later.space.values(later.space.listing()), []
+    for place in range(int(later.space.count)):
+        given |= {name: constant(values[place]) for name, values in options.items()}
+        found += substitute(nodes, {node: given[node.data] for node in of_kind("input", nodes)})
+        nodes = [node for node in nodes if node in own]
+    return found
+
+
 def switching(diagram: Diagram, program: Program) -> Program:
     """The program that watches a program's switches."""
     if program not in _WATCHING:
-        own = watching(program, switch_nodes(program, program is diagram.programs[diagram.root]))
+        nodes = switch_nodes(program, program is diagram.programs[diagram.root])
+        own = watching(program, nodes + foreseen_switches(diagram, program))
         unsure = own.allowed is not None and _blurred(program, own.allowed)
         _WATCHING[program] = replace(own, allowed=None) if unsure else own
     return _WATCHING[program]

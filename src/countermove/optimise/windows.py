@@ -20,7 +20,7 @@ from ..model.graph import Array, Node
 from ..simulate.evaluate import Situations, frames, situation_shape
 from ..simulate.frame import AXES, A, B, C, G, J, P
 from .problem import Context, Problem, pick
-from .switches import COMPARISONS, switch_nodes, switching, watcher, watching
+from .switches import COMPARISONS, foreseen_switches, switch_nodes, switching, watcher, watching
 
 _MOST_OPTIONS = 64
 """The most options whose leads are followed; the work grows as their square."""
@@ -44,10 +44,12 @@ def margin_program(diagram: Diagram, program: Program) -> Program:
     """The program that watches each comparison's margin, and his options' values to her opening."""
     if program not in _MARGINS:
         nodes, opening = [], program is diagram.programs[diagram.root]
-        for node in switch_nodes(replace(program, allowed=None), opening):
+        foreseen = foreseen_switches(diagram, program)
+        for node in switch_nodes(replace(program, allowed=None), opening) + foreseen:
             if node.op in COMPARISONS:
                 nodes.append(entrywise("sub", *node.args))
-            his = opening and node.op == "policy" and node.data.move in diagram.tie_breaks
+            his = opening and node.op == "policy"
+            his = his and (node.data.move in diagram.tie_breaks or node in foreseen)
             if his and (probes := _probes(diagram.programs[node.data.move].space)) is not None:
                 table = replace(node.data, table=True)
                 nodes.append(replace(node, shape=(len(probes),), data=table))
