@@ -8,6 +8,7 @@ import pytest
 from oracles.running import METHODS, assert_value, load, shares, solve, solved
 from oracles.several import Circular, RandomGame
 from scipy.optimize import linprog, minimize
+from scipy.stats import binom
 
 import countermove as cm
 from countermove.model.views import Model
@@ -496,3 +497,97 @@ def test_a_tie_uses_chance_that_reaches_her_only_through_another_adversary():
         coin="bernoulli(0.5)",
     )
     assert solved(document).expected_utility == 1
+
+
+def test_a_tie_is_not_swayed_by_what_she_requires_of_another():
+    document = game(
+        {"d": ("she", [0]), "a": ("one", [0, 1], "d"), "b": ("two", [0, 1], "d")},
+        {"she": {"payoff": "b", "requires": "a == 1"}, "one": "d", "two": "d"},
+    )
+    assert solved(document).expected_utility == 1
+
+
+THREE_TYPES = {"uncertain": {"prize": "[1, 3, 5][categorical([0.2, 0.5, 0.3])]"}}
+LOGIT = {"rationality": 1}
+
+
+def crowd(hers, layers, count=12, **choice):
+    """Each raids if his prize tops her guard. `raids` is how many do."""
+    names = [f"a{k}" for k in range(count)]
+    choice = {"options": [0, 1]} | choice
+    return game(
+        {"d": ("she", [0, 2, 4, 6])} | {name: (f"p{name}", choice, "d") for name in names},
+        {"she": hers} | {f"p{n}": {"payoff": f"{n} * (prize - d)", **layers} for n in names},
+        prize=3,
+        raids=" + ".join(names),
+    )
+
+
+@pytest.mark.parametrize("utility", ["payoff", "-exp(-payoff / 20)", "log(100 + payoff)"])
+@pytest.mark.parametrize("kind", ["types", "logit", "both"])
+def test_many_independent_adversaries_are_summed_exactly(kind, utility):
+    layers = (THREE_TYPES if kind != "logit" else {}) | ({} if kind == "types" else LOGIT)
+    result = solved(crowd({"payoff": "-4 * raids - 7 * d", "utility": utility}, layers))
+    guards, raids = np.array([[0], [2], [4], [6]]), np.arange(13)
+    gains = np.array([3, 3, 3] if kind == "logit" else [1, 3, 5]) - guards
+    chance = (gains > 0 if kind == "types" else 1 / (1 + np.exp(-gains))) @ [0.2, 0.5, 0.3]
+    values = eval(utility, {"payoff": -4 * raids - 7 * guards, "exp": np.exp, "log": np.log})
+    truth = (binom.pmf(raids, 12, chance.clip(0, 1)[:, None]) * values).sum(1)
+    assert [own["expected_utility"] for own in result.alternatives] == pytest.approx(truth)
+    assert result.standard_error == 0
+    assert result.response["a7"]["mean"] == pytest.approx(chance[truth.argmax()])
+
+
+def test_what_she_requires_of_many_adversaries_is_not_left_to_a_sample():
+    """Against a guard of 4, all twelve raid once in two million plays."""
+    document = crowd({"payoff": "-d", "requires": "raids < 12"}, THREE_TYPES)
+    assert solved(document).decision == {"d": 6}
+
+
+def test_a_choice_that_strands_one_type_among_many_adversaries_is_ruled_out():
+    document = crowd("-raids - 9 * d", THREE_TYPES, 7)
+    document["decisions"]["a3"]["allowed"] = "d > 0 or prize < 5"
+    result = solved(document)
+    assert result.decision == {"d": 2}
+    assert result.expected_utility == pytest.approx(-18 - 7 * 0.8)
+
+
+def test_many_adversaries_with_labels_and_vectors_are_summed_exactly():
+    decisions, agents, losses = {"d": ("she", [2, 4])}, {}, []
+    for k in range(6):
+        decisions[f"how{k}"] = f"p{k}", ["wait", "raid"], "d"
+        decisions[f"where{k}"] = f"p{k}", {"range": [0, 1], "step": 1, "over": ["x", "y"]}, "d"
+        gain = f"(how{k} == 'raid') * (prize - d) + sum(where{k} * (prize - cost))"
+        agents[f"p{k}"] = {"payoff": gain, **THREE_TYPES}
+        losses.append(f"(how{k} == 'raid') * (1 + where{k}['x'] + 10 * where{k}['y'])")
+    agents = {"she": f"-({' + '.join(losses)})"} | agents
+    result = solved(game(decisions, agents, prize=3, cost={"x": 2, "y": 4}))
+    assert worths(result) == pytest.approx([-6 * (0.5 * 2 + 0.3 * 12), -6 * 0.3 * 12])
+    assert result.standard_error == 0
+    assert result.response["where2"]["mean"] == pytest.approx({"x": 0.8, "y": 0.3})
+    assert shares(result.response["how2"]["distribution"]) == pytest.approx(
+        {"wait": 0.7, "raid": 0.3}
+    )
+
+
+FIGHTS = "b * (a * (1.01 - abs(d - spot)) - 1)"
+"""It pays to fight an entrant only if her choice is within 0.01 of the spot."""
+
+
+@pytest.mark.parametrize(
+    ("fighter", "agents", "spot"),
+    [
+        ("two", {"two": FIGHTS}, 3.31),
+        ("two", {"two": FIGHTS}, "3.31 + 3 * bernoulli(0.5)"),
+        ("she", {"she": f"-d - 20 * a + {FIGHTS}"}, 3.31),
+        ("two", {"one": "a * (1 - 2 * (abs(d - spot) < 0.01))", "two": "b"}, 3.31),
+    ],
+)
+def test_a_narrow_stretch_in_which_a_foreseen_reply_deters_him_is_found(fighter, agents, spot):
+    document = game(
+        {"d": ("she", {"range": [0, 10]}), "a": ("one", [0, 1], "d")}
+        | {"b": (fighter, [0, 1], "d", "a", "spot")},
+        {"she": "-d - 20 * a", "one": "a * (1 - 3 * b)"} | agents,
+        spot=spot,
+    )
+    assert solved(document).expected_utility == pytest.approx(-3.3, abs=1e-3)

@@ -6,8 +6,10 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from ..model.game import Game
-from ..model.graph import Node, View, ordered
+from ..model.graph import Node, View, constant, ordered, substitute
 from .averaging import is_affine
 from .narrowing import terms
 from .nodes import of_kind
@@ -35,6 +37,7 @@ class Adversaries:
         count: Callable[[str], float],
     ) -> None:
         self._game, self._views, self._owner = game, views, owner
+        self._later = owner.keys() - set(game.opening)
         self._place = {name: place for place, name in enumerate(owner)}
         self._profiles = math.prod(count(name) for name in owner if owner[name])
 
@@ -104,15 +107,19 @@ class Adversaries:
         return hers.argument not in outside and is_affine(ordered([hers.utility]), powers)
 
     @cached_property
+    def _terms(self) -> dict[Node, set[str]]:
+        """The terms of her payoff, each with the later decisions in it."""
+        found = terms(self._views[0].payoff, self._later, self._exponential)
+        return {term: decisions_in([term]) & self._later for term in found}
+
+    @cached_property
     def _groups(self) -> dict[str, frozenset[str]]:
         """For each later decision, those that a chain of terms of her payoff joins it to.
 
         What she requires counts as a term. Under exponential utility a shared draw joins too.
         """
-        hers, later = self._views[0], self._owner.keys() - set(self._game.opening)
-        parts = [*terms(hers.payoff, later, self._exponential), *filter(None, [hers.requires])]
-        behind = []
-        for part in parts:
+        hers, later, behind = self._views[0], self._later, []
+        for part in [*self._terms, *filter(None, [hers.requires])]:
             names = decisions_in([part]) & later
             names = names.union(*(self._informed[name] for name in names)) & later
             seen = [hers.names[own] for name in names for own in self._game.known(name)]
@@ -133,6 +140,24 @@ class Adversaries:
         It cannot if her expected utility is a sum, or a product, with the two in separate terms.
         """
         return second in self._groups.get(first, ()) or not (self._linear or self._exponential)
+
+    def stake(self, name: str) -> tuple[Node, bool]:
+        """Her payoff without the terms that cannot bear on a tie in a decision, and whether what
+        she requires can."""
+        hers, group = self._views[0], self._groups.get(name)
+        if group is None or not (self._linear or self._exponential):
+            return hers.payoff, True
+        required = hers.requires is not None and bool(decisions_in([hers.requires]) & group)
+        apart = [term for term, names in self._terms.items() if names and not names & group]
+        if not self._written.issuperset(apart):
+            return hers.payoff, required
+        zeros = {term: constant(np.zeros(term.shape)) for term in apart}
+        return substitute([hers.payoff], zeros)[0], required
+
+    @cached_property
+    def _written(self) -> set[Node]:
+        """The nodes of her payoff. A term that is one row of a table is not among them."""
+        return set(ordered([self._views[0].payoff]))
 
     def linked(self, first: str, second: str) -> bool:
         """Whether the ties in two decisions are broken together, which costs the product of their

@@ -60,8 +60,11 @@ def build(
     observed = [name for name in known if observe and diagram.owner.get(name) != mover]
     rewrite = Rewrite(view, given, chooser)
     telling = []
-    requires = diagram.requires if agent == 0 and observe else None
-    relevant = _unknowns(rewrite(view.payoff))
+    stake, requires = view.payoff, diagram.requires if agent == 0 and observe else None
+    if breaking is not None and diagram.several:
+        stake, required = diagram.adversaries.stake(breaking.names[0])
+        requires = requires if required else None
+    relevant = _unknowns(rewrite(stake))
     relevant |= _unknowns(rewrite(requires)) if requires else set()
     while found := [
         n for n in observed if n not in telling and _behind(diagram, rewrite, n) & relevant
@@ -79,7 +82,7 @@ def build(
     if requires is not None:
         own = joined("and", conditions) or constant(1)
         conditions = [entrywise("and", own, rewrite(requires), data=REQUIRES)]
-    payoff = rewrite(view.payoff)
+    payoff = rewrite(stake)
     utility = substitute([rewrite(view.utility)], {view.argument: payoff})[0]
     if report is not None:
         payoff = utility = rewrite(report)

@@ -28,6 +28,8 @@ _SAMPLED = 1e5
 """The least work of valuing one choice on a sample, in a game that is too wide to sum."""
 _MANY_OPENINGS = 1 << 16
 """Beyond this many choices, her opening may be searched and not listed."""
+_TRIED_OPENINGS = 256, 4096
+"""So many choices of one number, or of several, are sure to be enumerated."""
 _CHANCE = ("variables", "believes")
 _SELECTIVE = frozenset({"lt", "le", "gt", "ge", "and", "exp", "maximum", "minimum"})
 _DEARER, _CHEAP = 16, 3e4
@@ -138,10 +140,27 @@ class EliminatingDiagram(Diagram):
     def basis(self, name: str) -> tuple[str, ...]:
         return super().basis(name) if self.planner is None else self.planner.policies().basis(name)
 
+    def _with_adversaries_as_chance(self, written: Program) -> Program:
+        """Where their joint outcomes are too many to list. A search of her opening needs their
+        moves as written, so this is only for one whose choices are all tried."""
+        space = written.space
+        opens = tuple(part.decision.name for part in space.parts) == self.opening
+        if not (self.several and self._tabulate and opens and written.evidence is None):
+            return written
+        if space.count > _TRIED_OPENINGS[space.dimension > 1]:
+            return written
+        finite = written.outcomes
+        if math.prod(finite.values()) <= LISTED and finite.keys() <= set(written.summed):
+            return written
+        from ..diagram.marginal import as_chance
+
+        return as_chance(written, self)
+
     def finished(self, written: Program, seldom: bool = False) -> Program:
-        program = super().finished(written)
-        if any(node.data.table for node in written.policies):
-            return program
+        marginal = self._with_adversaries_as_chance(written)
+        if marginal is written and any(node.data.table for node in written.policies):
+            return super().finished(written)
+        written, program = marginal, super().finished(marginal)
         draws = eliminable(written) if written.draws else []
         ways = math.prod(written.outcomes[draw] for draw in draws)
         if ways <= LISTED and set(draws) <= set(written.summed):
