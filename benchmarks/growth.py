@@ -57,7 +57,7 @@ def targets(count: int, seed: int) -> bool:
 
 
 def adversaries(count: int, seed: int, averse: bool = False) -> bool:
-    return _worth(*raiders(count, averse), seed)
+    return _worth(*raiders(count, averse, "with a continuous doubt"), seed)
 
 
 def possible_adversaries(count: int, seed: int) -> bool:
