@@ -236,3 +236,21 @@ def test_a_likely_slip_gets_a_warning(text, warning):
 def test_refusals(text, cause):
     with pytest.raises(ModelError, match=cause):
         solve(model({"d": she(1)}, text))
+
+
+@pytest.mark.parametrize(
+    ("count", "chance"),
+    [
+        ("200 if abs(normal(0, 1) - 0.5) < 0.02 else 3", 0.04 * stats.norm.pdf(0.5)),
+        ("days[floor(uniform(0, 400))]", 1 / 400),
+    ],
+)
+def test_a_count_that_jumps_is_drawn_in_full(count, chance, monkeypatch):
+    monkeypatch.setattr("countermove.model.compound._LEAST_EXACT", 8)
+    days = [200 if day == 201 else 3 for day in range(400)]
+    loss = f"sum(exponential(mean=1, size={count})) > 215"
+    # Scaled up from 8 entries, the sum would pass 215 in 38% of those plays, and not in 14%.
+    truth = chance * stats.gamma.sf(215, 200)
+    result = solved(gamble(loss, 1.7 * truth, days=days))
+    assert result.decision == {"bear": 1}
+    assert_value(result, -truth)

@@ -108,7 +108,10 @@ def _layout(builder: Builder, size: Node) -> _Layout:
             "use a normal distribution for the sum of so many"
         )
     first = int(np.clip(most, _FEWEST, _MOST))
-    exact = int(min(limit, max(_LEAST_EXACT, _ROOM * most)))
+    # A count that jumps to some large value has no scatter there to hide that of a scaled sum.
+    jumped = likely_values(size, builder.decisions, builder.labels, _USUAL, jumps=True)
+    reach = max(most, jumped[jumped <= MAX_ENTRIES].max(initial=0))
+    exact = int(min(limit, max(_LEAST_EXACT, _ROOM * reach)))
     top = int(min(exact, max(far.max(initial=0), most, 2 * first)))
     # A block is drawn whole, and is steered best if it is used whole.
     if len(far) <= _FEW_VALUES:
@@ -124,9 +127,8 @@ def _layout(builder: Builder, size: Node) -> _Layout:
     while edges[-1] < exact:
         edges.append(min(2 * edges[-1], exact))
     typical = middle.mean() if middle.size else most
-    return _Layout(
-        tuple(edges), steered, max(0.0, float(typical) - first), first == _MOST or top > 2 * _MOST
-    )
+    crowded = first == _MOST or max(top, reach) > 2 * _MOST
+    return _Layout(tuple(edges), steered, max(0.0, float(typical) - first), crowded)
 
 
 def lengthened(builder: Builder, node: Node, count: Node) -> Node:

@@ -15,22 +15,33 @@ from .operations import PURE, apply, with_entry_axes
 _POINTS = 193
 """Plays that are tried. A prime, so that every step through them meets all."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne", "between"})
 _UNKNOWN = 4
 """A user's function is taken to reach this many times the most that it gave when it was tried."""
 
 
 def likely_values(
-    count: Node, decisions: Mapping[str, Decision], labels: Labels, depth: float
+    count: Node,
+    decisions: Mapping[str, Decision],
+    labels: Labels,
+    depth: float,
+    *,
+    jumps: bool = False,
 ) -> Array:
     """Roughly the values of a count, sorted, while each draw is within `depth` normal scores.
 
-    This guides only how the count's losses are sampled, never what they sum to.
+    So few plays can miss a narrow window, or one row of a long table. With `jumps`, every
+    comparison goes both ways and a look-up may take its greatest entry, however unlikely that is.
     """
     values: dict[Node, Array] = {}
     for place, node in enumerate(ordered([count])):
         args = [values[arg] for arg in node.args]
         if node.op == "constant":
             values[node] = node.data
+        elif jumps and node.op in _COMPARISONS:
+            values[node] = _shares(place, node.shape).round()
+        elif jumps and node.op == "index" and node.args[1].op != "constant":
+            values[node] = _largest_row(node, args)
         elif node.op in PURE:
             values[node] = apply(node, args)
         elif node.op == "decision":
@@ -43,6 +54,17 @@ def likely_values(
             values[node] = _UNKNOWN * node.data.largest * _shares(place, node.shape)
     found = np.asarray(values[count], float).ravel()
     return np.unique(np.rint(found[found >= 0]))
+
+
+def _largest_row(lookup: Node, args: list[Array]) -> Array:
+    """In every other play, the greatest entry of each column; in the rest, the row looked up."""
+    table, key = lookup.args
+    rows = np.expand_dims(
+        args[0].max(-len(table.shape)),
+        tuple(range(1 - len(table.shape) - len(key.shape), 1 - len(table.shape))),
+    )
+    odd = (np.arange(_POINTS) % 2).reshape(-1, *[1] * len(lookup.shape))
+    return np.where(odd, rows, apply(lookup, args))
 
 
 def _shares(place: int, shape: tuple[int, ...]) -> Array:
@@ -106,7 +128,7 @@ def sure_limit(count: Node, decisions: Mapping[str, Decision]) -> float:
         elif op == "decision":
             values = decisions[node.data].range or decisions[node.data].options or ()
             most[node] = max(math.inf if isinstance(v, str) else abs(v) for v in values)
-        elif family == "bernoulli" or op in ("lt", "le", "gt", "ge", "eq", "ne", "not"):
+        elif family == "bernoulli" or op in _COMPARISONS or op == "not":
             most[node] = 1
         elif family == "binomial" or op in ("index", "require", "seen", "expand", "take"):
             most[node] = args[0]
