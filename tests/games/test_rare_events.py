@@ -309,3 +309,10 @@ def test_a_window_that_a_grid_would_miss_does_not_pass_unnoticed_in_a_long_game(
     game = model(decisions, payoff, z="uniform(0, 1)", **signals)
     result = solve(game, defender_draws=256, attacker_draws=64)
     assert any("'z'" in line for line in result.advice), result.advice
+
+
+def test_a_logarithm_that_risk_aversion_makes_a_pole_is_undecided():
+    payoff = "-2 if cover else log(abs(x - 3)) - normal(0, 1)"
+    hers = {"payoff": payoff, "utility": "-exp(-1.1 * payoff)"}
+    result = solve(model({"cover": she(0, 1)}, hers, x="normal(0, 1)"))
+    assert result.status == "undecided" and "'x'" in result.advice[0]

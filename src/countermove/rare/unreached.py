@@ -203,7 +203,7 @@ def _may_peak(node: Node, noisy: set[Node], bent: set[Node]) -> bool:
     if node.op == "pow":
         exponent = node.args[1]
         return node.args[0] in noisy and (exponent.op != "constant" or (exponent.data < 0).any())
-    if node.op == "exp":
+    if node.op in ("exp", "log"):
         return node in bent
     return node.op in ("div", "tan") and node.args[-1] in noisy
 
