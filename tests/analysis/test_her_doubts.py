@@ -108,3 +108,11 @@ def test_trials_are_taken_in_batches_of_bounded_size(decision, monkeypatch):
     found = [result.max_regret, result.mean_regret, result.regret_95, result.share_over_threshold]
     assert found == pytest.approx([4, 0.5, 3.2, 0.125], rel=0.03)
     assert np.sum(result.regret_histogram["shares"]) == pytest.approx(1)
+
+
+def test_entries_of_a_table_that_act_together_are_worth_learning():
+    doubts = {"pair": "normal(pair, 1)", "rent": "normal(0, 1)"}
+    hers = {"payoff": "d * prod(pair) - rent", "perturb": doubts}
+    result = checked(model({"d": she(0, 1)}, hers, pair=[0, 0], rent=0))
+    # Neither entry alone tells anything, and E max(X Y, 0) is 1 / pi.
+    assert_learns(by_name(result)["pair"], 1 / math.pi)

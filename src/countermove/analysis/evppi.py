@@ -1,13 +1,17 @@
 """What learning each of her own doubtful inputs would be worth before she chooses.
 
 This is the expected value of partial perfect information, by the regression method of Strong,
-Oakley and Brennan (2014). Each choice's gain is regressed on the input by additive linear splines.
-In each trial she takes the choice that a fit to the other trials favours, and is credited with
-what it really gains there, so that noise in the fit cannot pass for information.
+Oakley and Brennan (2014). Each choice's gain is regressed on the input by linear splines, and for
+a table by their products in pairs too. In each trial she takes the choice that a fit to the other
+trials favours, and is credited with what it really gains there, so that noise in the fit cannot
+pass for information. What no fit captures is left out, so the value errs on the low side.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -23,6 +27,8 @@ _MOST_KNOTS = 32
 """Along one entry. They place a jump in his response to about 1% of the trials."""
 _TRIALS_A_TERM, _MOST_TERMS = 30, 256
 """The fewest trials for each coefficient, and the most coefficients, in one regression."""
+_MOST_PRODUCTS = 128
+"""Further coefficients for entries that act together, as a chance and its loss do."""
 _NORMAL_95 = 1.96
 
 
@@ -81,8 +87,15 @@ def _with_fallback(values: Array, open_: Array, weights: Array) -> Array:
 
 def _informed(drawn: Array, gains: Array, weights: Array) -> Array:
     """Her choice (n,) in each trial, given the input (n, entries) and the gains (n, C)."""
+    rules = [_cross_validated(basis, gains, weights) for basis in _bases(drawn, gains)]
+    return max(rules, key=lambda chosen: weights @ gains[np.arange(len(chosen)), chosen])
+
+
+def _cross_validated(basis: Array, gains: Array, weights: Array) -> Array:
+    """The choice (n,) in each trial that a regression on the others favours."""
+    poll()
     roots = np.sqrt(weights)[:, None]
-    vectors, sizes, _ = np.linalg.svd(roots * _splines(drawn, gains), full_matrices=False)
+    vectors, sizes, _ = np.linalg.svd(roots * basis, full_matrices=False)
     vectors = vectors[:, sizes > 1e-9 * sizes[0]]
     leverage = (vectors**2).sum(1, keepdims=True)
     # Leaving a trial out of its own fit has this closed form, up to a positive factor.
@@ -90,24 +103,34 @@ def _informed(drawn: Array, gains: Array, weights: Array) -> Array:
     return np.where(leverage > 1 - 1e-9, gains, fitted).argmax(1)
 
 
-def _splines(drawn: Array, gains: Array) -> Array:
-    """A basis (n, terms) for sums of piecewise linear functions of the most telling entries."""
+def _bases(drawn: Array, gains: Array) -> Iterator[Array]:
+    """A basis (n, terms) for sums of piecewise linear functions of the most telling entries; and
+    if there are several, one with products of two such functions as well."""
     drawn = drawn[:, np.ptp(drawn, axis=0) > 0]
     ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in drawn.T])
     # Entries that rise and fall together, as when one draw scales a whole table, count as one.
     kept = np.unique(ranks, axis=1, return_index=True)[1]
     terms = int(np.clip(len(drawn) // _TRIALS_A_TERM, 2, _MOST_TERMS))
-    if len(kept) > terms:
-        centred = ranks[:, kept] - ranks[:, kept].mean(0)
-        pulls = ((centred.T @ gains) ** 2).sum(1) / (centred**2).sum(0)
-        kept = kept[np.argsort(-pulls, kind="stable")[:terms]]
+    centred = ranks[:, kept] - ranks[:, kept].mean(0)
+    pulls = ((centred.T @ gains) ** 2).sum(1) / (centred**2).sum(0)
+    kept = kept[np.argsort(-pulls, kind="stable")[:terms]]
     count = int(np.clip(min(terms // len(kept) + 1, len(drawn) ** 0.5 / 3), 2, _MOST_KNOTS))
-    columns = []
-    for place in kept:
-        # Labels have no size, so their order stands in for it.
-        column = ranks[:, place] if drawn[:, place].max() > MAX_NUMBER else drawn[:, place]
-        knots = np.unique(column)
-        if len(knots) > _MOST_KNOTS:
-            knots = np.unique(np.quantile(column, np.linspace(0, 1, count)))
-        columns += [np.interp(column, knots, hat) for hat in np.eye(len(knots))]
-    return np.column_stack(columns)
+    # Labels have no size, so their order stands in for it.
+    columns = [ranks[:, k] if drawn[:, k].max() > MAX_NUMBER else drawn[:, k] for k in kept]
+    additive = np.hstack([_hats(column, count, _MOST_KNOTS) for column in columns])
+    yield additive
+    room = min(terms, _MOST_PRODUCTS)
+    paired = columns[: int(0.5 + (0.25 + 2 * room) ** 0.5)]
+    if pairs := math.comb(len(paired), 2):
+        count = min(count, 1 + math.isqrt(room // pairs))
+        hats = [_hats(column, count, count)[:, 1:] for column in paired]
+        products = (a[:, :, None] * b[:, None] for a, b in combinations(hats, 2))
+        yield np.hstack([additive, *(own.reshape(len(drawn), -1) for own in products)])
+
+
+def _hats(column: Array, count: int, few: int) -> Array:
+    """Linear splines (n, knots), with knots at `count` quantiles or at each of `few` values."""
+    knots = np.unique(column)
+    if len(knots) > few:
+        knots = np.unique(np.quantile(column, np.linspace(0, 1, count)))
+    return np.column_stack([np.interp(column, knots, hat) for hat in np.eye(len(knots))])
