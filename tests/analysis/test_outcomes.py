@@ -232,3 +232,24 @@ def test_a_random_sum_has_its_own_quantiles_along_a_range():
     upper = 1 + (0.75 - math.exp(-0.5)) / (0.5 * math.exp(-0.5))
     assert quantiles(result.outcomes["loss"])[0.75] == pytest.approx(upper, abs=0.06)
     assert quantiles(result.payoff)[0.25] == pytest.approx(1 - upper, abs=0.06)
+
+
+def test_an_outcome_s_mean_is_as_sharp_as_the_payoff_s_by_walds_identity():
+    game = model(
+        {"d": she(0, 1)}, "-loss - d", loss="sum(exponential(mean=1, size=poisson(40)) ** 2)"
+    )
+    result = solved(game | {"outcomes": ["loss"]})
+    loss = result.outcomes["loss"]
+    assert loss["mean"] == pytest.approx(-result.expected_utility) and covers(loss, 80)
+    # One entry times the count would have a median of 19.
+    assert quantiles(loss)[0.5] == pytest.approx(76, rel=0.05)
+
+
+def test_a_poor_mean_gets_the_answer_s_sample_however_dear(monkeypatch):
+    monkeypatch.setattr("countermove.results.outcomes._WORK", 1)
+    monkeypatch.setattr("countermove.results.outcomes._REPLAYED", 1)
+    draws = "sum(normal(0, 1, size=9) ** 2)"
+    game = model({"d": she(0, 1)}, "-d * (q - 8.995) * (q > 0)", q=draws, wave="sin(40 * q) + 0.01")
+    wave = solved(game | {"outcomes": ["wave"]}).outcomes["wave"]
+    # Three first samples alone leave an interval of about 0.03.
+    assert covers(wave, 0.01) and wave["interval"][1] - wave["interval"][0] < 0.01

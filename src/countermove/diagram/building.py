@@ -110,8 +110,8 @@ def build(
         summing=diagram.summing,
         bounds=diagram.bounds,
     )
-    if diagram.summing.means and observe and report is None:
-        written = _with_means(written, roots[2:] + weights, opening=watch)
+    if diagram.summing.means and observe:
+        written = _with_means(written, roots[2:] + weights, opening=watch or report is not None)
     return diagram.finished(written, diagram.several and (breaking is not None or not observe))
 
 

@@ -174,12 +174,14 @@ def _quantiles(solved: Run, run: Run, entries: Sequence[Entry], close: int) -> l
     return found
 
 
-def _sampled(solved: Run, run: Run, entries: Sequence[Entry], level: int, like: Entry) -> Batch:
+def _sampled(
+    solved: Run, run: Run, entries: Sequence[Entry], level: int, like: Entry, work: float = _WORK
+) -> Batch:
     """Replicates of the reported number's mean, with later moves solved `like` some entry's."""
     own, root, points = run.sizing.effort(level), run.plan.root, _points(entries)
     effort, count = _effort(solved, like, (own.attackers, own.draws)), 1
     if root.sampled or (root.policies and run.sizing.sampled):
-        count = int(np.clip(_WORK / max(run.work(effort, len(points)), 1), _FEWEST, REPLICATES))
+        count = int(np.clip(work / max(run.work(effort, len(points)), 1), _FEWEST, REPLICATES))
     records = run.replicated([effort] * count, points, "valuing outcomes", False)
     return Batch(points, records, level, np.zeros((2, len(points))))
 
@@ -209,11 +211,27 @@ def _means(solved: Run, run: Run, name: str, entries: Sequence[Entry], close: in
         level = own.batch.level + math.ceil(math.log2(min(max(shortfall, 1), 1 << _LAST_LEVEL)))
         if (level := affordable(run, min(level, _LAST_LEVEL), close, _WORK)) > own.batch.level:
             own = Entry(_sampled(solved, run, [entry], level, entries[0]), 0)
-        found.append(own)
+        found.append(_sharpened(solved, run, own, entries[0]))
     if rough is not None:
         rough = beside(rough, found[0])[0]
         found += [Entry(rough, place) for place in range(close, len(entries))]
     return [_with_interval(run, *own) for own in zip(found, surveyed, strict=True)]
+
+
+def _sharpened(solved: Run, run: Run, rough: Entry, answer: Entry) -> Entry:
+    """A mean that is still poor, measured again on samples as large as the answer's.
+
+    Where later moves are dear to solve, they leave the usual budget room for only a few hundred
+    draws. The outcomes together may then cost what the answer's last value did.
+    """
+    level, count = answer.batch.level, len(answer.batch.records)
+    as_large = (rough.batch.level, len(rough.batch.records)) >= (level, count)
+    # Replicates that all miss an event agree, and only the survey's doubt shows how poor they are.
+    if as_large or max(rough.error, _doubt(run, rough).max()) <= _POOR * abs(rough.value):
+        return rough
+    last = count * solved.work(solved.sizing.effort(level), 1)
+    work = max(_WORK, last / max(1, len(run.plan.diagram.game.outcomes)))
+    return Entry(_sampled(solved, run, [rough], level, answer, work), 0)
 
 
 def _on_its_own_noise(solved: Run, run: Run, entry: Entry) -> Entry | None:
@@ -254,11 +272,16 @@ def _survey(solved: Run, run: Run, name: str, points: Array) -> bool:
     return True
 
 
+def _doubt(run: Run, entry: Entry) -> Array:
+    """How far below and above its mean a number may lie, for tails that its sample may not hold."""
+    if not run.surveyed.findings:
+        return np.zeros(2)
+    effort = run.sizing.effort(entry.batch.level)
+    draws = effort.draws if run.plan.root.inner_draws else effort.attackers
+    return run.surveyed.doubt(entry.point, draws * len(entry.batch.records))
+
+
 def _with_interval(run: Run, entry: Entry, surveyed: bool) -> Spread:
-    count, doubt = len(entry.batch.records), np.zeros(2)
-    if surveyed:
-        effort = run.sizing.effort(entry.batch.level)
-        draws = effort.draws if run.plan.root.inner_draws else effort.attackers
-        doubt = run.surveyed.doubt(entry.point, draws * count)
+    count, doubt = len(entry.batch.records), _doubt(run, entry) if surveyed else np.zeros(2)
     below, above = student(0.975, count) * np.hypot(entry.error, doubt) * (count > 1)
     return {"mean": entry.value, "interval": [entry.value - below, entry.value + above]}
