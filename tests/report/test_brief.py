@@ -4,6 +4,7 @@ import csv
 import re
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -173,3 +174,14 @@ def test_a_game_shows_its_diagram_in_a_fresh_notebook():
     script = "import countermove; assert '<svg' in countermove.load('pirates')._repr_html_()"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_no_cent_is_false_and_a_profile_is_not_called_the_best():
+    game = """
+    format: 1
+    decisions: {d: {agent: she, range: [0, 300], step: 1}}
+    agents: {she: {payoff: 1234567.75 - 0.25 * abs(d - 100), unit: $}}
+    """
+    shown = flat(cm.solve(cm.loads(textwrap.dedent(game)), seed=1))
+    assert "The expected gain is $1,234,567.75." in shown
+    assert re.search(r"A selection of \d+ of 301 options", shown)

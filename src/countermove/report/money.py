@@ -63,6 +63,8 @@ class Unit:
         """An amount under a `heading`, to some decimal places of the model's unit."""
         if value is None:
             return UNKNOWN
+        # A single decimal place would be padded with a 0 that may be false.
+        places += bool(self.symbol) and places - self.power == 1
         value, places = round(value, places) * 10**self.power, places - self.power
         return self.priced(fixed(value, places, trim=trim))
 
