@@ -412,7 +412,7 @@ def hidden_ties(hers, **variables):
 
 def assert_ties_in_doubt(result, what):
     assert result.status == "undecided" and result.guarantee != "proved"
-    assert any("indifferent at once" in line and what in line for line in result.advice)
+    assert any("must guess at" in line and what in line for line in result.advice)
 
 
 @pytest.mark.parametrize("noise", ["0", "normal(0, 1) ** 3"])
@@ -591,3 +591,43 @@ def test_a_narrow_stretch_in_which_a_foreseen_reply_deters_him_is_found(fighter,
         spot=spot,
     )
     assert solved(document).expected_utility == pytest.approx(-3.3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("hers", "ties", "worth"),
+    [("b", "strong", None), ("-b", "weak", None), ("a + 5 * b", "strong", 6), ("b", "weak", 0)],
+)
+def test_a_tie_that_reaches_her_through_one_who_anticipates_it(hers, ties, worth):
+    """The second copies the first without seeing him."""
+    document = game(
+        {"d": ("she", [0]), "a": ("one", [0, 1], "d"), "b": ("two", [0, 1], "d")},
+        {"she": hers, "one": "d", "two": "b * (2 * a - 1)"},
+    )
+    if worth is None:
+        assert_ties_in_doubt(solve(document, ties=ties), "her value")
+    else:
+        assert solved(document, ties=ties).expected_utility == worth
+
+
+@pytest.mark.parametrize(("both", "status"), [(9, "undecided"), (4, "solved")])
+def test_hidden_ties_that_arise_only_in_trials_are_checked(both, status):
+    document = hidden_ties(f"[[5, 0], [0, {both}]][a][b] * d + 7 * (1 - d)", fine=1)
+    document["agents"]["one"] |= {
+        "payoff": "-a * fine * (1 + kind)",
+        "perturb": {"fine": "bernoulli(0.5)"},
+    }
+    result = cm.robustness(load(document), analysis="ara", seed=1, workers=1, trials=100)
+    assert result.status == status
+    assert any("her regret in some trials" in line for line in result.advice) == (both == 9)
+
+
+def test_her_stake_in_a_tie_is_weighed_once_for_all_the_types_that_have_it():
+    """Each stays out if his prize is low, and is otherwise indifferent."""
+    agents = {
+        agent: {"payoff": f"-{name} * (prize < 0.5)", "uncertain": {"prize": "uniform(0, 1)"}}
+        for agent, name in (("one", "a"), ("two", "b"))
+    }
+    decisions = {"d": ("she", [0]), "a": ("one", [0, 1], "d"), "b": ("two", [0, 1], "d")}
+    result = solved(game(decisions, {"she": "max(a, b) + a + b"} | agents, prize=0))
+    assert_value(result, 1.75)
+    assert result.draws < 2e7

@@ -30,7 +30,7 @@ from ..verify.rare_events import look_in_trials
 from ..verify.run import Run
 from .sobol import rank
 from .tally import Tally
-from .trials import Trials, batch_size, default_count, run_trials, worth_in
+from .trials import Trials, batch_size, default_count, run_trials, tie_advice, worth_in
 
 _DEFAULT_THRESHOLD = 0.05
 """As a share of the size of her certainty equivalent."""
@@ -152,6 +152,7 @@ class _Check:
         advice = [
             "The largest regret is too near the threshold to tell. Choose another --threshold."
         ] * self.unclear + self.run.chain_faults()
+        advice += tie_advice(self.run, self.first[0]) if self.first else []
         if self.tally and not self.tally.over and not self.thorough:
             advice.append(
                 "His response switches as her choice changes, or a payoff has kinks, and the "

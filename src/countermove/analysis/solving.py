@@ -105,7 +105,7 @@ def _take(point: Array, run: Run) -> None:
 def _complete(run: Run, model: Model, extras: _Extras, detail: Detail) -> None:
     """Fill in the extras of a run that has its answer."""
     check_saturation(run)
-    if run.plan.diagram.guessed:
+    if run.plan.diagram.guessed or run.plan.diagram.anticipated:
         from ..verify.hidden_ties import check_hidden_ties
 
         check_hidden_ties(run)

@@ -40,6 +40,8 @@ _BLOCK, _BLOCK_WORK = 5000, 2e8
 _VALUES, _DRAWN = 1 << 20, 1 << 23
 """The most values of choices, and the most numbers drawn, in a batch of trials. With the arrays
 made from them, that is some hundred megabytes. The default trials may have more values."""
+_TIE_TRIALS = 64
+"""Enough to meet a tie that one trial in twenty has, with 95% probability."""
 _DESCRIBED = 8
 """The entries or labels of a response that the ranking of assumptions looks at."""
 
@@ -178,6 +180,31 @@ def batch_size(run: Run) -> int:
     return max(1, int(min(max(values, _DEFAULTS[0]), _DRAWN / max(drawn, 1))))
 
 
+def _drawn(run: Run, count: int, stream: Stream) -> tuple[dict[str, Array], Array]:
+    """The draws and entries of some trials, and their weights."""
+    program = run.plan.diagram.judged("perturb")
+    frame, weights = drawn_trials(program, count, stream.generator())
+    drawn = {
+        key: np.broadcast_to(frame.values[node], (1, 1, 1, 1, count, 1, *node.shape))
+        .reshape(count, *node.shape)
+        .astype(float)
+        for key, node in program.watched.items()
+    }
+    _check_drawn(frame, drawn)
+    return drawn, weights
+
+
+def tie_advice(run: Run, trials: Trials) -> list[str]:
+    """On hidden ties that may change her regret, looked for in a few trials of their own."""
+    if not (run.plan.diagram.guessed or run.plan.diagram.anticipated):
+        return []
+    from ..verify.hidden_ties import hidden_ties_in_trials
+
+    drawn = _drawn(run, _TIE_TRIALS, run.stream.at("ties"))[0]
+    situations = {key: drawn[key][None] for key in run.plan.root.situation}
+    return hidden_ties_in_trials(run, np.roll(trials.candidates, -trials.kept, 0), situations)
+
+
 def run_trials(
     run: Run,
     kept: Array,
@@ -193,16 +220,8 @@ def run_trials(
     With `winners`, options that are best in no trial may be left out. A later batch is given the
     candidates of the first as its `rivals`.
     """
-    program = run.plan.diagram.judged("perturb")
     stream = run.stream.at("trials", batch) if batch else run.stream.at("trials")
-    frame, weights = drawn_trials(program, count, stream.generator())
-    drawn = {
-        key: np.broadcast_to(frame.values[node], (1, 1, 1, 1, count, 1, *node.shape))
-        .reshape(count, *node.shape)
-        .astype(float)
-        for key, node in program.watched.items()
-    }
-    _check_drawn(frame, drawn)
+    drawn, weights = _drawn(run, count, stream)
     effort, (finding, valuing) = _effort(run, level), _work(run, level)
     size = max(1, min(count, _BLOCK, int(_BLOCK_WORK / max(finding, valuing))))
     blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]

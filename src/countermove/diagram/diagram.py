@@ -108,6 +108,17 @@ class Diagram:
     def adversaries(self) -> Adversaries:
         return Adversaries(self.game, self.views, self.owner, lambda own: self.space([own]).count)
 
+    @cached_property
+    def anticipated(self) -> set[Move]:
+        """The adversaries' moves that another agent works out, but neither sees nor sways."""
+        found = set()
+        for by, program in self.programs.items() if self.several else ():
+            for move in (node.data.move for node in program.policies if by != self.root):
+                other = move in self.tie_breaks and self.mover(move) != program.agent
+                if other and self.adversaries.simultaneous(by.names[0], move.names[0]):
+                    found.add(move)
+        return found
+
     def _nested_work(self) -> float:
         """The least work of trying each move's choices inside those of the moves before it."""
         later = [name for name in self.runs if self.together(name)[0] == name]

@@ -25,12 +25,10 @@ from ..simulate.streams import Stream
 from .cache import ResponseCache
 from .grounds import TIED, GroundedAnswers, without_repeats
 from .plan import Plan
-from .responses import BestResponse, LogitResponse, Response, SoleBestResponse
+from .responses import OWN_NOISE, BestResponse, LogitResponse, Response, SoleBestResponse
 
 _CANDIDATES = 1 << 20
 """The most pairs of situation and candidate held at once, which is some tens of megabytes."""
-_OWN_NOISE = 1 << 22
-"""The most random numbers held at once when each situation has its replicate's own."""
 _STRETCHED = 128
 """The least sample whose tails are oversampled, in a game of three or more searched moves. Its
 samples are tiny, and stretching one of 16 would leave about 4 points for all the usual outcomes.
@@ -205,7 +203,7 @@ class Solver:
             room /= GROUPS
         elif self.replicates > 1 and program.sampled:
             numbers = dimensions(program.outer_draws + program.inner_draws) * self.effort.listed
-            room = min(room, _OWN_NOISE / numbers)
+            room = min(room, OWN_NOISE / numbers)
         tall = min(outer, max(1, int(room)))
         wide = max(1, int(room / tall))
         # In a lattice, an aligned run of 2 ** k adversaries is itself evenly spread.

@@ -15,6 +15,7 @@ from ..model.graph import Array
 from ..optimise.problem import Candidates, Problem, pick
 from ..quantal.logit import certainty_equivalents, without_risk
 from ..simulate.evaluate import REPLICATE, Situations, situation_shape
+from ..simulate.noise import dimensions
 from .grounds import TIED
 from .memo import fingerprints
 from .ties import break_ties, within_rounding
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
     from .induction import Solver
 
 
+OWN_NOISE = 1 << 22
+"""The most random numbers held at once when each situation has its replicate's own."""
+_MANY_TIED = 16
+"""Among fewer tied choices, it does not pay to look for repeats."""
 _BREAKS = 1e300
 """Under weak ties, how much he favours a choice that breaks what she requires."""
 
@@ -55,12 +60,8 @@ class BestResponse:
         if (hers := solver.diagram.tie_breaks.get(move)) is None:
             return _or_none(solver, move, problem, found.best(), stuck)[own_rows]
 
-        def stakes_in(program: Program, rows: Array) -> Problem:
-            some, draws = pick(situations, rows, shape), solver.effort.inner
-            return Problem.sampled(program, some, solver, (move, "ties"), draws, len(rows))
-
         def favour(points: Array, rows: Array) -> Array:
-            stakes = stakes_in(hers, rows)(points)
+            stakes = _stakes(solver, move, pick(situations, rows, shape), points)
             return np.minimum(-stakes, _BREAKS) if solver.plan.weak_ties else stakes
 
         if _ties_by_multipliers(solver, move):
@@ -70,7 +71,8 @@ class BestResponse:
             if rows.size:
                 from ..constrained.local import stake_of
 
-                stakes, weak = stakes_in(stake_of(hers), rows), solver.plan.weak_ties
+                some, weak = pick(situations, rows, shape), solver.plan.weak_ties
+                stakes = _stake_problem(solver, move, stake_of(hers), some, len(rows))
                 from ..constrained.ties import favoured
 
                 choice[rows] = favoured(problem, found, own_rows[rows], stakes, weak, solver.rng)
@@ -178,6 +180,33 @@ def _or_none(solver: Solver, move: Move, problem: Problem, best: Array, stuck: A
     if move != diagram.root:
         best[rows] = np.nan
     return best
+
+
+def _stakes(solver: Solver, move: Move, situations: Situations, points: Array) -> Array:
+    """Her stake (C, n) in points (C, n, dimension), in situations (1, n).
+
+    Adversaries of many types are often tied among the same choices, and her stake does not depend
+    on the type. So a row that repeats is valued once.
+    """
+    hers, count = solver.diagram.tie_breaks[move], points.shape[1]
+    if not hers.sampled or count < _MANY_TIED:
+        return _stake_problem(solver, move, hers, situations, count)(points)
+    used = {k: v for k, v in situations.items() if k in (*hers.situation, REPLICATE.data)}
+    keys = fingerprints({**used, "# choices": points.swapaxes(0, 1)[None]})
+    _, first, place = np.unique(keys, True, True)
+    numbers = dimensions(hers.outer_draws + hers.inner_draws) * solver.effort.inner
+    parts = np.array_split(first, min(len(first), -(-len(first) * numbers // OWN_NOISE)))
+    stakes = [
+        _stake_problem(solver, move, hers, pick(used, rows, (1, count)), len(rows))(points[:, rows])
+        for rows in parts
+    ]
+    return np.concatenate(stakes, 1)[:, place]
+
+
+def _stake_problem(
+    solver: Solver, move: Move, program: Program, situations: Situations, count: int
+) -> Problem:
+    return Problem.sampled(program, situations, solver, (move, "ties"), solver.effort.inner, count)
 
 
 def _distinct(problem: Problem, own_rows: Array) -> tuple[Problem, Array]:
