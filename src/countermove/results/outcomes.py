@@ -44,6 +44,8 @@ _FEWEST = 3
 _FINE, _POOR = 0.003, 0.1
 """A standard error, as a share of the mean, that is aimed at for the answer; and one from which the
 mean may rest on an event that the sample has barely met."""
+_FAIR = 0.03
+"""The share that is aimed at for a poor mean, where larger samples are dear: nearly two digits."""
 _LAST_LEVEL = 3
 _CLOSE, _ROUGH = (2048, 16384), (256, 1024)
 """Adversaries and draws behind the quantiles of the answer, and of each other choice."""
@@ -219,7 +221,7 @@ def _means(solved: Run, run: Run, name: str, entries: Sequence[Entry], close: in
 
 
 def _sharpened(solved: Run, run: Run, rough: Entry, answer: Entry) -> Entry:
-    """A mean that is still poor, measured again on samples as large as the answer's.
+    """A mean that is still poor, measured again on samples up to the size of the answer's.
 
     Where later moves are dear to solve, they leave the usual budget room for only a few hundred
     draws. The outcomes together may then cost what the answer's last value did.
@@ -227,9 +229,13 @@ def _sharpened(solved: Run, run: Run, rough: Entry, answer: Entry) -> Entry:
     level, count = answer.batch.level, len(answer.batch.records)
     as_large = (rough.batch.level, len(rough.batch.records)) >= (level, count)
     # Replicates that all miss an event agree, and only the survey's doubt shows how poor they are.
-    if as_large or max(rough.error, _doubt(run, rough).max()) <= _POOR * abs(rough.value):
+    error = max(rough.error, _doubt(run, rough).max())
+    if as_large or not error > _POOR * abs(rough.value):
         return rough
-    last = count * solved.work(solved.sizing.effort(level), 1)
+    # Each level halves the error.
+    wanted = math.log2(error) - math.log2(max(_FAIR * abs(rough.value), 1e-300))
+    level = min(level, rough.batch.level + math.ceil(min(wanted, level)))
+    last = count * solved.work(solved.sizing.effort(answer.batch.level), 1)
     work = max(_WORK, last / max(1, len(run.plan.diagram.game.outcomes)))
     return Entry(_sampled(solved, run, [rough], level, answer, work), 0)
 
