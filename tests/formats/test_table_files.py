@@ -319,3 +319,7 @@ def test_a_newer_error_in_an_unused_cell_does_no_harm(read, error):
     data = workbook(S=[TOP, ["a", 1, "#N/A"]])
     data = edited(data, "sheet1.xml", lambda xml: xml.replace(b"#N/A", error))
     assert read(data, name="p.xlsx") == {"a": 1}
+
+
+def test_yes_and_no_are_numbers_as_values_and_labels_as_keys(read):
+    assert read("plan,price\nyes,No\nno,YES\nY,n\n") == {"yes": 0, "no": 1, "Y": 0}

@@ -43,7 +43,7 @@ class Columns:
         if not isinstance(cell, str):
             return cell
         if cell not in self.as_value:
-            hint = "Correct it, or leave its row out with 'skip: [KEY]'."
+            hint = "Write a number, yes or no, or leave its row out with 'skip: [KEY]'."
             cause = f"is not a number: '{shorten(cell)}'. {hint}"
             raise self.sheet.error(row, column, cause, f"is not a number. {hint}")
         found = self.as_value[cell]

@@ -21,6 +21,7 @@ _DIGITS = {
     mark: re.compile(rf"({_WHOLE.format(other)})(?:[{mark}](\d*))?") for mark, other in (".,", ",.")
 }
 _TRUTH = {"true": 1.0, "false": 0.0}
+_ANSWERS = _TRUTH | {"yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0}
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,12 +42,12 @@ class Numeral:
 def numeral(text: str, *, accounting: bool = True, scaled: bool = False) -> Numeral | None:
     """The readings of a cell, or None if it is no number.
 
-    `accounting` admits `(5)` and `5-`, and `scaled` admits `40k` and `3M`, labels as a key.
+    `accounting` admits `(5)` and `5-`, and `scaled` admits `40k` and `Yes`, labels as a key.
     """
     if len(text) > _LONGEST:
         return None
-    if text.lower() in _TRUTH:
-        return Numeral(_TRUTH[text.lower()], _TRUTH[text.lower()])
+    if (truth := (_ANSWERS if scaled else _TRUTH).get(text.lower())) is not None:
+        return Numeral(truth, truth)
     text = text.translate(_PLAIN)
     currency, first = "", False
     if found := CURRENCY.search(text):
