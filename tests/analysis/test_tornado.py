@@ -1,12 +1,15 @@
 """The tornado, and results that are saved and loaded."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from oracles.running import he, load, model, she
 
 import countermove as cm
+from countermove.analysis.steps import Steps
+from countermove.analysis.tornado import _Study
 from countermove.cli.main import main
 
 DEPOT = model(
@@ -126,3 +129,22 @@ def test_an_input_that_cancels_out_has_no_swing():
         {"d": she(0, 1)}, "d + (0.1 * x + 0.7 * d * x) - 0.8 * d * x - 0.1 * (1 - d) * x", x=0.37
     )
     assert tornado(game).inputs[0]["swing"] == 0
+
+
+def test_a_lucky_leader_of_a_solve_that_was_cut_short_is_no_switch(monkeypatch):
+    # Every end is left undecided with 1 in the lead. It is truly better only if 'small' is 1.08.
+    game = model(
+        {"d": she(0, 1)}, "(small if d else 1) + other * normal(0, 0.1)", small=0.9, other=1
+    )
+    solved = _Study._solved
+
+    def hasty(self, *arguments):
+        return replace(solved(self, *arguments), status="undecided", decision={"d": 1})
+
+    monkeypatch.setattr(_Study, "_solved", hasty)
+    monkeypatch.setattr(Steps, "finished", lambda self, name: name == "answer")
+    result = tornado(game)
+    found = {row["name"]: [own["between"] for own in row["switches"]] for row in result.inputs}
+    assert found == {"small": [[0.9, 1.08]], "other": []} and result.status == "undecided"
+    shown = " ".join(str(result).split())
+    assert "At least 1 of the 2 inputs" in shown and "is as high as 1.08" in shown

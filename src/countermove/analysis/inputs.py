@@ -18,6 +18,9 @@ from ..model.views import Model
 
 _ARITHMETIC = frozenset({"+", "-", "*", "/", "**", "(", ")"})
 _OUTSIDE = "it is read from outside the model's folder"
+_FLAGS = "its entries are all 0 or 1, as for no and yes; name it with --vary if they are amounts"
+_FEWEST_FLAGS = 3
+"""A shorter table of 0 and 1 may well hold amounts: nothing for one option, and 1 for the other."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ def chosen_inputs(
         for name, definition in game.variables.items():
             if name in private and isinstance(definition, Table):
                 skipped.append({"name": name, "reason": _OUTSIDE})
+            elif canonical(name) in used and _is_flags(definition):
+                skipped.append({"name": name, "reason": _FLAGS})
             elif canonical(name) in used:
                 found |= {one.name: one for one in _within(name, definition)}
     for name, ends in _named(wanted).items():
@@ -83,6 +88,13 @@ def ends_to_try(one: Input, spread: float) -> list[list[float]]:
         tried += [one.value + change / 2, one.value + change / 4]
         found.append(list(dict.fromkeys(float(f"{value:.12g}") for value in tried)))
     return found
+
+
+def _is_flags(definition: Definition) -> bool:
+    """Whether a table marks its rows as no or yes, so that 20% more of an entry means nothing."""
+    entries = definition.entries if isinstance(definition, Table) else ()
+    numbers = all(isinstance(entry, float | int) for entry in entries)
+    return len(entries) >= _FEWEST_FLAGS and numbers and set(entries) == {0, 1}
 
 
 def _named(wanted: Any) -> Mapping[str, Any]:

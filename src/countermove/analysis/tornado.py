@@ -18,7 +18,7 @@ from ..options import Options
 from ..report.metadata import metadata
 from ..results.result import Interrupted, Solution, Tornado
 from ..simulate.runner import Runner
-from ..simulate.statistics import mean
+from ..simulate.statistics import mean, standard_error, student
 from ..verify.run import Run
 from .inputs import Input, chosen_inputs, ends_to_try
 from .solving import Detail, solve_model
@@ -34,6 +34,8 @@ _FOR_THE_ANSWER, _FOR_THE_BARS = 0.4, 0.7
 """The shares of the time left that the first solve, and then the worths of its answer, may take."""
 _ROUNDING = 1e-9
 """A swing of this share of the worth is the error of arithmetic, or of a search for his move."""
+_SURE = 0.995
+"""The confidence that an unfinished solve's choice beats the advice: there are tens of ends."""
 _LISTED = 20
 """Inputs that time did not reach are listed by name up to this many."""
 
@@ -45,6 +47,9 @@ class _End:
     value: float
     kept: float | None
     solution: Solution | None = None
+    cut_short: bool = False
+    unproven: bool = False
+    """Whether time ran out with another choice in the lead, perhaps only by luck."""
 
 
 @dataclass
@@ -125,6 +130,32 @@ class _Study:
             except ModelError as error:
                 self._refused(bar.input, error)
                 bar.ends[side] = next(bar.milder[side])
+        own, name = end.solution, bar.input.name
+        if own is self.base or own.status == "solved" or self.steps.finished((name, end.value)):
+            return
+        end.cut_short = True
+        end.unproven = end.kept is not None and self._beaten(end)
+        if end.unproven:
+            end.unproven = not self._confirmed(name, end.value, own)
+
+    def _confirmed(self, name: str, value: float, rival: Solution) -> bool:
+        """Whether a choice beats today's at this value, in a paired t test on fresh noise."""
+        assert self.base is not None
+        choices = [rival.decision, self.base.decision]
+        try:
+            run, values = valued(
+                varied(self.model, name)(value), self.options, self.runner, choices
+            )
+        except Misjudged:
+            raise
+        except ModelError:
+            return False
+        self.draws += run.counts["draws"]
+        if not np.isfinite(values).all():
+            return False
+        gains = values[:, 0] - values[:, 1]
+        error = student(_SURE, len(gains)) * standard_error(gains) if len(gains) > 1 else 0.0
+        return bool(mean(gains) > error)
 
     def _solved(self, name: str, share: float, value: float) -> Solution:
         if self.runner.clock.left() <= 0:
@@ -161,14 +192,14 @@ class _Study:
     def _beaten(self, end: _End) -> bool:
         """Whether another choice is better there than today's, and not merely tied with it."""
         base, own = self.base, end.solution
-        if base is None or own is None or own.expected_utility is None:
+        if base is None or own is None or own.expected_utility is None or end.unproven:
             return False
         return differ(self.model.game, base, own) and base.decision not in own.tied
 
     def _shown(self, end: _End) -> dict[str, Any]:
         assert self.base is not None
         own, row = end.solution, {"value": end.value, "kept": end.kept}
-        if own is None or own.expected_utility is None:
+        if own is None or own.expected_utility is None or end.unproven:
             return row | {"certainty_equivalent": None, "decision": {}, "status": "undecided"}
         same = self.base.decision in (own.decision, *own.tied)
         worth = own.certainty_equivalent
@@ -206,8 +237,11 @@ class _Study:
         skipped += [{"name": n, "reason": "time ran out"} for n in late[:_LISTED]]
         if late[_LISTED:]:
             skipped.append({"name": f"{len(late) - _LISTED:,} more", "reason": "time ran out"})
-        ends = [end.solution for bar in self.bars for end in bar.ends]
-        unsolved = any(own is not None and own.expected_utility is None for own in ends)
+        unsolved = any(
+            end.cut_short or (end.solution is not None and end.solution.expected_utility is None)
+            for bar in self.bars
+            for end in bar.ends
+        )
         if not advice and (late or unsolved or self.runner.clock.left() <= 0):
             advice.append(
                 f"The time limit of {self.options.time_limit:g} s ran out before every input was "

@@ -110,10 +110,16 @@ def _turns(read: Reading, row: Data) -> list[tuple[str, str]]:
     above = [own for own in row["switches"] if own not in below]
     sides = [("below", own, own["from"]) for own in below[-1:]]
     sides += [("above", own, own["to"]) for own in above[:1]]
-    return [
-        (f"{side} about {number(sum(own['between']) / 2, 3)}", read.change(choice))
-        for side, own, choice in sides
-    ]
+    return [(_where(read, row, side, own), read.change(choice)) for side, own, choice in sides]
+
+
+def _where(read: Reading, row: Data, side: str, switch: Data) -> str:
+    """A switch that time left unlocated is known only to have happened by the end of the range."""
+    low, high = switch["between"]
+    ends = [[row["low"]["value"], row["value"]], [row["value"], row["high"]["value"]]]
+    if read.data["status"] != "solved" and [low, high] in ends:
+        return f"as low as {number(low, 4)}" if side == "below" else f"as high as {number(high, 4)}"
+    return f"{side} about {number((low + high) / 2, 3)}"
 
 
 def skipped(read: Reading) -> Table:
@@ -160,8 +166,11 @@ def tornado_headline(read: Reading) -> tuple[str, str]:
     tried = f"the {counted(len(rows), 'input')} tried"
     if not rows:
         return "No input was varied.", today
+    unknown = any(row[e]["certainty_equivalent"] is None for row in rows for e in ("low", "high"))
     if turning:
-        return f"{turning:,} of {tried} can change the advice.", today
+        return f"{'At least ' * unknown}{turning:,} of {tried} can change the advice.", today
+    if unknown:
+        return f"No change of the advice has been found so far in {tried}.", today
     if any(row[end]["decision"] != read.decision for row in rows for end in ("low", "high")):
         return f"The advice moves without a jump over {tried}.", today
     return f"The advice holds over {tried}.", today
