@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NoReturn
 
 from ..model.errors import ModelError
+from ..model.game import Formula
+from ..model.mentions import dependents
 from .program import Move
 
 if TYPE_CHECKING:
@@ -44,9 +46,33 @@ def missing_belief(diagram: Diagram, his: str, theirs: str, mutual: bool = False
         sees = ", ".join([*diagram.game.decision(his).sees, theirs])
         remedy = f"If {him} sees it first, give '{his}' the key 'sees: [{sees}]'. If not, add"
         source = diagram.game.place("decisions", his, "sees")
+        if not mutual and (signals := _signals(diagram, his, theirs)):
+            raise ModelError(_partly_seen(diagram, him, signals, theirs), source)
     raise ModelError(
         f"the best '{his}' depends on how {other} chooses '{theirs}', which in turn depends on "
         f"how {him} chooses. {remedy} an entry '{theirs}' under agents.{him}.believes to say "
         f"how he expects that choice to be made{also}, or use --level K for level-k reasoning.",
         source,
+    )
+
+
+def _signals(diagram: Diagram, his: str, theirs: str) -> list[str]:
+    """The variables known at his decision that tell him something of the other one."""
+    game = diagram.game
+    telling = dependents(game, [theirs])
+    return [name for name in game.known(his) if name in telling and name in game.variables]
+
+
+def _partly_seen(diagram: Diagram, him: str, signals: Sequence[str], theirs: str) -> str:
+    """The two ways to say what he makes of a decision that he sees only through variables."""
+    decision, seen = diagram.game.decision(theirs), " and ".join(f"'{s}'" for s in signals)
+    table, example = diagram.model.written.decision(theirs).formulas.get("over"), ""
+    if isinstance(table, Formula) and set(decision.options or ()) == {0, 1}:
+        example = f', as in {theirs}: "{{k: bernoulli(50%) for k in {table.text}}}"'
+    return (
+        f"{him} sees {seen} but not '{theirs}' itself, so say what he assumes about '{theirs}', "
+        f"under agents.{him}.believes. If he goes only by what he sees, repeat there each variable "
+        f"that his payoff takes from '{theirs}', written with {seen} instead. If he guesses at the "
+        f"rest, add an entry '{theirs}' with what he expects before he looks{example}. Or use "
+        "--level K for level-k reasoning."
     )

@@ -290,7 +290,14 @@ class Resolver:
         entries = [path[slot][0] for slot in slots]
         culprit = next((entry for entry in entries if entry.layer != "variables"), entries[0])
         cycle = " -> ".join([*names, start.name])
-        return ModelError(f"the definitions form a cycle: {cycle}", culprit.source)
+        cause = f"the definitions form a cycle: {cycle}"
+        if guessed := next((slot.name for slot in slots if slot.name in self.decisions), None):
+            cause += (
+                f". A belief about '{guessed}' is what he expects before he sees anything that "
+                f"depends on it. If he goes only by what he sees, remove this entry, and under "
+                f"'believes' restate the variables that use '{guessed}'"
+            )
+        return ModelError(cause, culprit.source)
 
     def _compile(self, entry: Entry, values: list[Value], given: Mapping[str, Value]) -> Value:
         key = (entry, *values)
