@@ -88,3 +88,17 @@ def test_coverage_keeps_him_to_the_target_intended(targets, kinds):
     )
     rounded = played(game)
     assert rounded["at_tie"] and all(round(own, 5) == own for own in rounded["decision"]["cover"])
+
+
+@pytest.mark.parametrize("margin", [1, 2, 5])
+def test_cover_that_keeps_a_margin_has_few_digits_and_still_keeps_it(margin):
+    loot = np.array([30, 25, 150, 70, 12])
+    game = model(
+        {"c": she(range=[0, 1], size=5, budget=2), "t": he(*range(5), sees=["c"])},
+        "-(1 - c[t]) * [80, 60, 400, 150, 20][t]",
+        f"(1 - c[t]) * {loot.tolist()}[t] - 20 * c[t]",
+    )
+    cover = np.array(played(game, margin=margin)["decision"]["c"])
+    assert (cover.round(4) == cover).all() and cover.sum() <= 2 + 1e-12
+    second, first = np.sort((1 - cover) * loot - 20 * cover)[-2:]
+    assert first - second >= margin - 1e-9

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..linear.reply import Reply
+from ..linear.reply import Reply, Utilities
 from ..model.errors import ModelError
 from ..model.graph import Array
 from ..nested.induction import Solver
 from ..nested.plan import Plan
 from ..nested.setup import EVERY_OPTION
-from ..optimise.margin import utilities_in
+from ..optimise.margin import his_worths, utilities_in
 from ..optimise.optimiser import Effort
+from ..optimise.problem import Problem
 from ..simulate.clock import Clock
 from ..simulate.runner import Record
 from ..simulate.streams import Stream
@@ -34,35 +35,50 @@ _BINDING = 10.0
 """The weight of a spent budget in that least squares problem, against 1 for each tie."""
 
 
+def _his(plan: Plan, opening: Problem, utilities: Utilities, points: Array) -> Array:
+    """His values (points, types, options), in the units of the margin if there is one."""
+    if plan.margin:
+        return his_worths(opening, utilities, points)
+    return utilities.his(plan.root.space.values(points))
+
+
 def _ties(plan: Plan, stream: Stream, clock: Clock, effort: Effort, point: Array) -> Record:
-    """Which options (types, options) are `tied`, her values of them, and the types' `chances`."""
+    """Which options (types, options) are `tied`, her values of them, the types' `chances`, and
+    the `best` option of each. Under a margin, an option is tied if it trails by only that much."""
     solver, space = Solver(plan, effort, stream, clock), plan.root.space
     towards = space.spread(solver.rng.random((_DIRECTIONS, space.dimension)))
     points = np.vstack([point, point + _SLIP * np.where(space.integer, 0, towards - point)])
-    utilities = utilities_in(solver.opening(), effort, point[None])
-    his = utilities.his(space.values(points))
+    opening = solver.opening()
+    utilities = utilities_in(opening, effort, point[None])
+    his = _his(plan, opening, utilities, points)
     best = np.take_along_axis(his, his[:1].argmax(2)[..., None], 2)
     with np.errstate(invalid="ignore"):
         leads = best - his
-        tied = leads[0] <= np.abs(leads - leads[0]).max(0) + _ROUNDING * np.abs(best[0])
+        slack = np.abs(leads - leads[0]).max(0) + _ROUNDING * np.abs(best[0])
+        tied = leads[0] <= plan.margin + slack
     (hers,) = utilities.hers(space.values(point[None]))
-    return solver.record({"tied": tied, "hers": hers, "chances": utilities.chances[0]})
+    found = {"tied": tied, "hers": hers, "chances": utilities.chances[0], "best": his[0].argmax(1)}
+    return solver.record(found)
 
 
 def _tie_slopes(
     plan: Plan, stream: Stream, clock: Clock, effort: Effort, point: Array, columns: Array
 ) -> Record:
     """The `slopes` (ties, columns) of the lead that the response she counts on has over each
-    tied one that is worse for her, by finite differences."""
+    tied one that is worse for her (under a margin, each tied one), by finite differences."""
     ties = _ties(plan, stream, clock, effort, point)
     solver, space = Solver(plan, effort, stream, clock), plan.root.space
     hers = np.where(ties["tied"], ties["hers"], -np.inf)
-    wanted = hers.argmax(1)
-    types, options = np.nonzero(ties["tied"] & (hers < hers.max(1, keepdims=True)))
+    wanted, rivals = hers.argmax(1), hers < hers.max(1, keepdims=True)
+    if plan.margin:
+        wanted = ties["best"]
+        rivals = np.arange(hers.shape[1]) != wanted[:, None]
+    types, options = np.nonzero(ties["tied"] & rivals)
     steps = _SLIP * space.span[columns] * np.where(point < space.centre, 1, -1)[columns]
     points = np.tile(point, (len(columns) + 1, 1))
     points[1 + np.arange(len(columns)), columns] += steps
-    his = utilities_in(solver.opening(), effort, point[None]).his(space.values(points))
+    opening = solver.opening()
+    his = _his(plan, opening, utilities_in(opening, effort, point[None]), points)
     leads = his[:, types, wanted[types]] - his[:, types, options]
     return solver.record(
         {"slopes": np.nan_to_num((leads[1:] - leads[0]).T / steps, False, 0, 0, 0)}
