@@ -185,3 +185,47 @@ def test_no_cent_is_false_and_a_profile_is_not_called_the_best():
     shown = flat(cm.solve(cm.loads(textwrap.dedent(game)), seed=1))
     assert "The expected gain is $1,234,567.75." in shown
     assert re.search(r"A selection of \d+ of 301 options", shown)
+
+
+SITES = """
+format: 1
+decisions:
+  cover: {agent: depot, range: [0, 1], over: loot, budget: 1}
+  target: {agent: thief, options: loot, sees: [cover]}
+  attack: {agent: thief, options: [0, 1]}
+variables:
+  loot: {Dock: 30k, Cage: 90k}
+agents:
+  depot: {payoff: "-attack * (1 - cover[target]) * loot[target] ** 2"}
+  thief: {payoff: "attack * (1 - cover[target]) * loot[target]", unit: $}
+"""
+
+
+def test_tied_responses_are_named_by_what_differs():
+    assert "indifferent between Dock and Cage." in flat(cm.solve(cm.loads(SITES), seed=1))
+
+
+def test_a_flag_takes_an_amount_as_a_model_writes_it(tmp_path, capsys):
+    (path := tmp_path / "sites.yaml").write_text(SITES)
+    assert main(["solve", str(path), "--margin", "2k"]) == 0
+    assert "leads by $2,000 or more" in flat(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(("cost", "today"), [(85_004.9, 116_565.1), (85_005.1, 116_564.9)])
+def test_the_saving_is_the_difference_of_the_printed_costs(cost, today):
+    game = cm.game(
+        decisions={"plan": {"agent": "firm", "options": ["old", "new"]}},
+        variables={"cost": {"old": today, "new": cost}, "spend": "cost[plan]"},
+        outcomes=["spend"],
+        baseline={"plan": "old"},
+        agents={"firm": {"payoff": "-spend", "unit": "$"}},
+    )
+    shown = flat(cm.solve(game, seed=1)).replace(",", "")
+    saving, new, old = re.search(r"saves \$(\d+) .* expected cost \$(\d+) \$(\d+)", shown).groups()
+    assert int(saving) == int(old) - int(new)
+
+
+def test_a_ranking_does_not_count_rows_that_it_hides():
+    buy = {"agent": "firm", "options": [0, 1], "size": 8}
+    game = cm.game(decisions={"buy": buy}, agents={"firm": {"payoff": "buy @ arange(1, 9)"}})
+    assert "The best of 256 options" in flat(cm.solve(game, seed=1))

@@ -6,6 +6,7 @@ import argparse
 from typing import Any, NoReturn
 
 from ..model.errors import ModelError
+from ..model.tokens import abbreviated
 from ..options import CHOICES
 from ..version import __version__
 from . import screen
@@ -13,20 +14,27 @@ from .help import EXAMPLES, FIRST_STEPS, listed
 
 _Flag = tuple[str, Any, str]
 
+
+def number(text: str) -> float:
+    """A flag's number, which may be written as in a model: `2k`, `1.5M` or `5%`."""
+    short = abbreviated(text.strip())
+    return float(text) if short is None else short
+
+
 _ANALYSIS: list[_Flag] = [
     ("analysis", str, "complete information, or ARA over the adversary's 'uncertain' entries"),
     ("method", str, "default: auto"),
-    ("precision", float, "how near a continuous decision must be; default: range / 1000"),
-    ("tolerance", float, "a loss, in payoff units, too small to matter"),
+    ("precision", number, "how near a continuous decision must be; default: range / 1000"),
+    ("tolerance", number, "a loss, in payoff units, too small to matter"),
     ("attackers", int, "adversaries drawn in ARA; default: until the answer is settled"),
     ("ties", str, "strong: he breaks ties in her favour (default); weak: against her"),
     ("commit", str, "mixed: he sees her probabilities, not her move; default: pure"),
-    ("margin", float, "his response must beat his next best by this much, in his payoff units"),
+    ("margin", number, "his response must beat his next best by this much, in his payoff units"),
     ("level", int, "level-k reasoning: her level; he is one below, and level 0 acts at random"),
 ]
 _TRIALS: list[_Flag] = [
     ("trials", int, "robustness trials; default: up to 10,000, by the game's size"),
-    ("threshold", float, "the regret allowed, in payoff units; default: 5%% of the value"),
+    ("threshold", number, "the regret allowed, in payoff units; default: 5%% of the value"),
 ]
 _ROSTER: list[_Flag] = [("roster", int, "draw this many days' assignments from her probabilities")]
 _RUNNING: list[_Flag] = [

@@ -16,13 +16,12 @@ from ..formats import examples
 from ..model.errors import OUT_OF_MEMORY, ModelError
 from ..model.game import Game
 from ..model.privacy import discreet
-from ..model.tokens import abbreviated
 from ..report import text
 from ..report.words import plain
 from ..results.result import Interrupted, Result
 from ..simulate.limit import counting_from
 from . import outputs, screen
-from .arguments import OPTIONS, parser
+from .arguments import OPTIONS, number, parser
 
 SOLVED, BAD_INPUT, UNDECIDED, INTERRUPTED, BROKEN_PIPE = 0, 2, 3, 130, 141
 """Exit statuses. The last two are the shell's: 128 plus the number of SIGINT or SIGPIPE."""
@@ -131,14 +130,10 @@ def _report(arguments: Namespace) -> int:
     return SOLVED
 
 
-def _number(text: str) -> float:
-    return float(text) if (number := abbreviated(text)) is None else number
-
-
 def _varied(setting: str) -> tuple[str, float, float]:
     name, _, ends = setting.rpartition("=")
     try:
-        low, high = (_number(end.strip()) for end in ends.split(":"))
+        low, high = (number(end) for end in ends.split(":"))
     except ValueError:
         raise ModelError(f"--vary takes NAME=LOW:HIGH, not '{setting}'.") from None
     return name.strip(), low, high
@@ -153,7 +148,7 @@ def _input(setting: str) -> tuple[str, tuple[float, float] | None]:
 
 def _spread(text: str) -> float:
     try:
-        return _number(text.strip())
+        return number(text)
     except ValueError:
         raise ModelError(f"--spread takes a share such as 0.2 or 20%, not '{text}'.") from None
 

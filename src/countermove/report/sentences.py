@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from . import actions, outcomes
-from .names import SHOWN_ENTRIES, agent, entries
+from .names import SHOWN_ENTRIES, Data, agent, entries
 from .reading import Reading
 from .words import capital, half_width, listed, percent, plain
 
@@ -89,6 +89,7 @@ def worth(read: Reading) -> list[str]:
     saving = base.get("saving")
     if saving is not None:
         saving += value - read.chosen["certainty_equivalent"]
+        saving = _as_printed(read, value, saving)
     adjusted = f"Allowing for the model's attitude to risk, it is like a sure {read.noun} of"
     if read.neutral or (mean is not None and read.total(mean) == read.total(value) and not base):
         return [f"The expected {read.result(value)}.", _saving(read, saving)]
@@ -97,9 +98,14 @@ def worth(read: Reading) -> list[str]:
     against = "" if saving is None else f", which is {_better(read, saving)} today's plan"
     return [
         f"The expected {read.result(mean)}.",
-        _saving(read, base.get("expected_saving")),
+        _saving(read, _as_printed(read, mean, base.get("expected_saving"))),
         f"{adjusted} {read.total(value)}{against}.",
     ]
+
+
+def _as_printed(read: Reading, value: float, saving: float | None) -> float | None:
+    """A saving as the reader finds it, by subtracting the two rounded figures."""
+    return saving and math.copysign(read.apart(value, value - saving)[0], saving)
 
 
 def _saving(read: Reading, saving: float | None) -> str:
@@ -164,6 +170,13 @@ def _moved(rounded: Any, exact: Any) -> bool:
     return not math.isclose(rounded, exact) if isinstance(exact, float) else rounded != exact
 
 
+def _told_apart(read: Reading, choices: list[Data]) -> list[str]:
+    """Choices by only the decisions in which they differ, in brackets if those are several."""
+    names = [name for name in choices[0] if any(one[name] != choices[0][name] for one in choices)]
+    labels = [read.label({name: one[name] for name in names or one}) for one in choices]
+    return [f"[{label}]" for label in labels] if len(names) > 1 else labels
+
+
 def tie(read: Reading) -> str:
     """That an adversary is left with no sole best response, or by what margin he is not."""
     solution = {} if read.overruled else read.solution
@@ -176,7 +189,7 @@ def tie(read: Reading) -> str:
         safe = "The advice is rounded to the safe side: keep to its figures."
     if not (own := solution.get("indifference")):
         return safe and f"A small step away, the {read.noun} jumps. {safe}"
-    options = [read.label(choice) for choice in own["responses"]]
+    options = _told_apart(read, own["responses"])
     who = agent(read.owner(next(iter(own["responses"][0]))))
     among = f"among {own['count']:,} options" if own["count"] > _NAMED else ""
     among = among or f"{'between' if own['count'] == 2 else 'among'} {listed(options)}"

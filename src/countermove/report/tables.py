@@ -142,8 +142,8 @@ def _ranking_caption(read: Reading) -> str:
         return "The advice, and other choices tried" + " (roughly rounded)" * read.probed
     if count and count > shown:
         # Along a scale, the rows are spread over all of it.
-        lead = "The best" if read.options is read.ranked else "A selection of"
-        return f"{lead} {shown:,} of {counted(count, 'option')}"
+        lead = "The best" if read.options is read.ranked else f"A selection of {shown:,}"
+        return f"{lead} of {counted(count, 'option')}"
     lead = f"All {count:,} options" if count and count > _FEW else "The options"
     return lead + ", best first" * (read.options is read.ranked)
 
