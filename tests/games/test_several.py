@@ -476,7 +476,12 @@ def test_a_tie_heeds_a_term_that_only_a_chain_of_others_joins_it_to():
     """The first decides what suits her of the second, and so of the third."""
     document = game(
         {"d": ("she", [0])} | {name: (f"p{name}", [0, 1], "d") for name in "abc"},
-        {"she": "[[3, 0], [0, 2]][a][b] + [[1, 0], [0, 9]][b][c]", "pa": "d", "pb": "d", "pc": "d"},
+        {
+            "she": "[[3, -9], [0, 2]][a][b] + [[1, 0], [0, 9]][b][c]",
+            "pa": "d",
+            "pb": "d",
+            "pc": "d",
+        },
     )
     assert solved(document).expected_utility == 11
 
