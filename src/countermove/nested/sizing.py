@@ -149,7 +149,7 @@ class Sizing:
         total, each = self._attackers(level), self._attackers_that_fit()
         if self.uncertain and self.options.attackers:
             work = self.candidates * self.work(self.plan.diagram.root, self._first)
-            short = _power_of_two(_REPLICATE_WORK * self._first.attackers / work)
+            short = _power_of_two(_REPLICATE_WORK * self._first.attackers / max(work, 1))
             each = min(each, max(short, _REPLICATE_ATTACKERS[0], -(-total // MOST_REPLICATES)))
         return min(total, max(count, -(-total // each)))
 
