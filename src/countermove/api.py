@@ -75,7 +75,8 @@ def solve(game: Game, **options: Unpack[SolveKeywords]) -> Solution:
     time_limit
         Seconds until the best so far is returned as undecided. Default: 300.
     scheduler
-        "threads" (the default), "processes", an executor, a Dask client or a scheduler's address.
+        "threads", "processes", an executor, a Dask client or a scheduler's address. By default,
+        Python functions run on threads, and a long run of a model file also uses processes.
     checkpoint
         A file that keeps finished work, from which the same run resumes.
     progress

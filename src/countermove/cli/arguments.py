@@ -41,7 +41,7 @@ _RUNNING: list[_Flag] = [
     ("seed", int, "default: one is drawn and reported"),
     ("workers", int, "default: one for each core"),
     ("time_limit", float, "seconds until the best so far is given; default: 300"),
-    ("scheduler", str, "threads (default), processes, or the address of a Dask scheduler"),
+    ("scheduler", str, "threads, processes, or the address of a Dask scheduler"),
     ("checkpoint", str, "save finished work in this file, and resume from it"),
 ]
 _RESEARCH: list[_Flag] = [

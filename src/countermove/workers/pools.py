@@ -10,6 +10,7 @@ from typing import Any
 from ..model.errors import ModelError, suggestion
 from ..simulate.jobs import Pool
 from ..simulate.threads import Threads
+from .automatic import Automatic
 
 _LOCAL = ("threads", "processes")
 
@@ -22,7 +23,9 @@ def usable_cores() -> int:
 def open_pool(scheduler: Any, workers: int | None) -> Pool | None:
     """The pool to use, or None for one thread."""
     count = workers or usable_cores()
-    if scheduler is None or scheduler == "threads":
+    if scheduler is None:
+        return Automatic(count) if count > 1 else None
+    if scheduler == "threads":
         return Threads(count) if count > 1 else None
     if scheduler == "processes":
         from .processes import Processes
