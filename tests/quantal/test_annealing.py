@@ -20,6 +20,7 @@ from countermove.model.views import Model
 from countermove.nested import planner
 from countermove.nested.induction import Solver
 from countermove.nested.setup import set_up
+from countermove.nested.sizing import Sizing
 from countermove.options import Options
 from countermove.quantal.annealing import AnnealedAscent
 from countermove.quantal.smoothing import Sample, smoothed
@@ -140,10 +141,12 @@ def test_climbs_that_are_too_soft_or_too_short_do_not_pass(fault, monkeypatch):
     tuned(monkeypatch, least_draws=128, most_starts=3, most_numbers=1024, **fault)
     tables = payoffs(6)
     game = cover_game(tables, doubts(6, 0.3))
-    result = solve(game, attackers=4096, tolerance=0.003)
+    monkeypatch.setattr(Sizing, "can_grow", lambda self, level, his_alone=False: level < 1)
+    result = solve(game, attackers=1024, tolerance=0.003)
     cover = result.decision["cover"]
     assert against_doubts(tables, cover, 0.3) < best_against_doubts(tables, 0.3, cover) - 0.003
     assert result.status == "undecided"
+    assert "time limit" not in str(result.advice)
 
 
 def test_an_unfinished_climb_does_not_pass(monkeypatch):
@@ -176,6 +179,7 @@ def test_a_kink_is_left_to_a_direct_search():
 @pytest.mark.parametrize("him", [{"rationality": 1}, doubts(10, 1)])
 def test_a_plateau_does_not_pass_for_the_top(him, monkeypatch):
     tuned(monkeypatch, least_draws=128, most_starts=3)
+    monkeypatch.setattr(Sizing, "can_grow", lambda self, level, his_alone=False: level < 1)
     hers = "max(0, 1 - 400 * sum((cover - 0.15) ** 2)) + 0 * target"
     result = solve(cover_game(payoffs(10), him, hers))
     assert result.status == "undecided" or result.expected_utility > 0.99

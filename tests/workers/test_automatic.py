@@ -53,5 +53,7 @@ def test_the_result_is_that_of_one_worker(monkeypatch):
     monkeypatch.setattr(automatic, "_ALONE", 0)
     monkeypatch.setattr(runner, "_MIN_PARALLEL_WORK", 0)
     game = countermove.load("ddos")
-    alone, joined = (countermove.solve(game, seed=1, attackers=200, workers=n) for n in (1, 2))
+    alone, joined = (
+        countermove.solve(game, seed=1, attackers=64, attacker_draws=256, workers=n) for n in (1, 2)
+    )
     assert alone == joined

@@ -132,15 +132,21 @@ def log_stretch_ratio(odds: Array, beside: int = 0, share: float = _STRETCHED_SH
     """The log of the density of `stretched` points over the true one, at log-odds (..., d)."""
     few = _FEW.get(odds.shape[-1] + beside)
     stretch = few or _STRETCH
-    ratios = _density(odds / stretch) / _density(odds) / stretch
+    size = np.abs(odds)
+    ratios = _logistic_density(size / stretch)
+    ratios /= _logistic_density(size)
+    ratios /= stretch
     if few:
         return np.log(ratios).sum(-1)
     return np.log(1 - share + share * ratios.mean(-1))
 
 
-def _density(odds: Array) -> Array:
-    tail = np.exp(-np.abs(odds))
-    return tail / (1 + tail) ** 2
+def _logistic_density(size: Array) -> Array:
+    """At log-odds of this size, which it overwrites: fresh arrays would double the time."""
+    tail = np.exp(np.negative(size, out=size), out=size)
+    square = tail + 1
+    square *= square
+    return np.divide(tail, square, out=tail)
 
 
 def uniform(odds: Array) -> Array:
@@ -152,7 +158,10 @@ def normal_score(odds: Array) -> Array:
     """The standard normal quantile at these log-odds."""
     from scipy.special import ndtri
 
-    return np.copysign(ndtri(1 / (1 + np.exp(np.abs(odds)))), odds)
+    tail = np.array(odds, float)
+    np.exp(np.abs(tail, out=tail), out=tail)
+    tail += 1
+    return np.copysign(ndtri(np.reciprocal(tail, out=tail), out=tail), odds, out=tail)
 
 
 def odds_of_score(score: Array) -> Array:
