@@ -316,3 +316,17 @@ def test_a_logarithm_that_risk_aversion_makes_a_pole_is_undecided():
     hers = {"payoff": payoff, "utility": "-exp(-1.1 * payoff)"}
     result = solve(model({"cover": she(0, 1)}, hers, x="normal(0, 1)"))
     assert result.status == "undecided" and "'x'" in result.advice[0]
+
+
+def test_risk_aversion_over_a_folded_loss_is_no_hidden_peak(monkeypatch):
+    from countermove.rare.unreached import Ranges
+
+    monkeypatch.setattr(Ranges, "_rises_outwards", lambda self, node: False)
+    hers = {"payoff": "-abs(x + y) * (1 - 0.001 * d) - 0.001 * d", "utility": "-exp(-payoff / 2)"}
+    result = solved(model({"d": she(0, 1)}, hers, x="normal(0, 1)", y="normal(0, 1)"))
+
+    def utility(d):
+        scale = (1 - 0.001 * d) / 2**0.5
+        return -2 * math.exp(scale**2 / 2 + 0.0005 * d) * stats.norm.cdf(scale)
+
+    assert_value(result, utility(result.decision["d"]))

@@ -125,6 +125,9 @@ def _follow_peaks(probes: Probes, matters: Array, found: Findings, reported: boo
         ]
         for case in tried:
             peak = climb(probes.cases.subset(np.array([case])), node)
+            if peak.mild and probes.ranges.is_aversion(node):
+                # It only weighs an ordinary tail, which the error bars already allow for.
+                continue
             if node.op == "exp" and peak.endless:
                 # A peak is finite, but its top lies beyond the last level.
                 peak.left_out[peak.left_out.argmax()] += stakes[case] * DEEPEST_LEVEL

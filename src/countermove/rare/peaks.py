@@ -34,6 +34,8 @@ class Peak:
     """(2,): what the levels that a solve may miss take from the expected utility, and add to it."""
     endless: float
     """What the last levels add, if they do not fall off, and otherwise 0."""
+    mild: bool
+    """Whether no deeper level adds as much variance as one that a solve's own sample holds."""
 
 
 def _entries_in_use(case: Cases, guide: Node) -> Node | None:
@@ -89,7 +91,10 @@ def climb(case: Cases, node: Node) -> Peak:
         times += max(further, default=0.0) / used.shape[0]
     before, last = times * np.stack(added)[:, -6:].reshape(len(added), 2, -1).sum(2).T
     endless = last * (last > _FALLING**3 * before)
-    return Peak(times * np.stack(added)[:, _SAMPLED:].sum(1).max(0), float(endless.max()))
+    spreads = np.stack(added).sum(2).max(0) * np.sqrt(_THINNING) ** np.arange(_LEVELS)
+    mild = not endless.any() and spreads[_SAMPLED:].max() < spreads[:_SAMPLED].max()
+    left_out = times * np.stack(added)[:, _SAMPLED:].sum(1).max(0)
+    return Peak(left_out, float(endless.max()), bool(mild))
 
 
 def _levels(

@@ -159,6 +159,10 @@ class Ranges:
         held = {node: self._seen[node] for node in self._peaks}
         return [(node, self._stakes(free, held).max(0).ravel()) for node in nodes]
 
+    def is_aversion(self, node: Node) -> bool:
+        """Whether a node is an exponential of the utility function, and no part of the payoff."""
+        return node in self._exponents
+
     def _rises_outwards(self, node: Node) -> bool:
         """Whether the rays took the utility's exponential far above its usual range. It then only
         weighs a tail of the payoff, which the rays have met, and is no peak between them."""

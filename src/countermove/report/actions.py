@@ -44,7 +44,7 @@ def _selected(names: Names, name: str, vector: Data, alone: bool) -> Iterator[_P
     verb, rest = _verb(name, lexicon.ACTING)
     verb = None if rest and verb not in lexicon.ACQUIRING else verb
     for label, own in vector.items():
-        clear = alone and label[:1].isalpha()
+        clear = alone and (label[:1].isalpha() or sum(map(str.isalpha, label)) > 2)
         thing = plain(label) if clear else f"{plain(label)} ({spoken(name)})"
         yield _Part(thing, verb or _ANY, plain(label) if verb else thing, own == names.switch(name))
 

@@ -235,7 +235,7 @@ def sureness(read: Reading) -> str:
         exact = solution["status"] == "solved" and solution["standard_error"] == 0
         return "The computation is exact." if exact else ""
     if is_given(read):
-        return "The plan was valued as given, and compared with no other."
+        return "The plan was valued as given, and no better one was looked for."
     if solution["status"] != "solved":
         return "The run stopped before it was sure, so a longer one may find a better choice."
     loss, kind = solution["loss_bound"] or 0, solution.get("guarantee")
