@@ -321,7 +321,10 @@ def test_a_logarithm_that_risk_aversion_makes_a_pole_is_undecided():
 def test_risk_aversion_over_a_folded_loss_is_no_hidden_peak(monkeypatch):
     from countermove.rare.unreached import Ranges
 
-    monkeypatch.setattr(Ranges, "_rises_outwards", lambda self, node: False)
+    # The utility's exponential is climbed, as it is when its bound is loose and the rays are few.
+    monkeypatch.setattr(
+        Ranges, "peaks", lambda self: [(n, np.full(2, 1e4)) for n in self._exponents]
+    )
     hers = {"payoff": "-abs(x + y) * (1 - 0.001 * d) - 0.001 * d", "utility": "-exp(-payoff / 2)"}
     result = solved(model({"d": she(0, 1)}, hers, x="normal(0, 1)", y="normal(0, 1)"))
 
