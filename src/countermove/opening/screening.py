@@ -10,6 +10,7 @@ from ..nested.setup import EVERY_OPTION
 from ..nested.sizing import REPLICATES
 from ..optimise.problem import Problem
 from ..simulate.noise import Noise
+from ..verify.replicates import in_chunks
 from ..verify.run import Run
 from ..verify.standing import Batch
 
@@ -24,8 +25,6 @@ _MISSED = 3
 """A sample of n rarely misses an event that is likelier than this over n (the rule of three). As
 many standard errors allow for a rough value's being too low."""
 _LABEL = "valuing every option"
-_CHUNK = 1 << 15
-"""Choices whose condition is evaluated at once, which bounds memory."""
 
 
 def screened(run: Run, points: Array, level: int) -> Batch:
@@ -89,5 +88,4 @@ def _allowed(run: Run, points: Array) -> Array:
         return np.ones(len(points), bool)
     solver = Solver(run.plan, run.sizing.effort(0), run.stream, run.runner.clock)
     problem = Problem(condition, {}, Noise(), solver)
-    parts = [problem(points[k : k + _CHUNK, None]) for k in range(0, len(points), _CHUNK)]
-    return np.isfinite(np.concatenate(parts)[:, 0])
+    return np.isfinite(in_chunks(problem, points)[:, 0])

@@ -222,10 +222,15 @@ def allocation(read: Reading, name: str) -> Table:
         rows = [[read.bare(name, one["value"]), percent(one["probability"])] for one in value]
         shares = [one["probability"] for one in value]
         return Table("How often to choose each", [spoken(name), "share"], "<>", rows, None, shares)
+    return _by_entry(read, name, value, f"The advice for {spoken(name)}")
+
+
+def _by_entry(read: Reading, name: str, value: Any, title: str) -> Table:
+    """A row for each entry of a vector. The largest are kept if the table is cut short."""
     own = entries(value)
     written = read.column(name, list(own.values()))
     return Table(
-        f"The advice for {spoken(name)}",
+        title,
         ["" if isinstance(value, Mapping) else "entry", read.heading([name])],
         "<>",
         [[plain(label), cell] for label, cell in zip(own, written, strict=True)],
@@ -236,15 +241,7 @@ def allocation(read: Reading, name: str) -> Table:
 def forecast_entries(read: Reading, name: str) -> Table:
     """The mean of a vector of his, entry by entry."""
     mean = read.chosen["response"][name]["mean"]
-    own = entries(mean)
-    written = read.column(name, list(own.values()))
-    return Table(
-        f"The average {spoken(name)}",
-        ["" if isinstance(mean, Mapping) else "entry", read.heading([name])],
-        "<>",
-        [[plain(label), cell] for label, cell in zip(own, written, strict=True)],
-        priority=[abs(one) for one in own.values()],
-    )
+    return _by_entry(read, name, mean, f"The average {spoken(name)}")
 
 
 def allocations(read: Reading, but: Sequence[str] = ()) -> list[Table]:

@@ -33,12 +33,12 @@ class Classes:
 
 def with_repeats_computed(frame: Frame, steps: Steps, roots: Sequence[Node]) -> Steps:
     """Compute the nodes that many choices share, and give the steps that remain."""
-    space, sizes = frame.program.space, [batch_shape(v, n) for n, v in frame.values.items()]
+    if frame.program.space.dimension < 2 or not frame.program.space.integer.any():
+        return steps
+    sizes = [batch_shape(value, node) for node, value in frame.values.items()]
     full = np.broadcast_shapes(*(size[C:] for size in sizes), (1, 1, 1, *frame.noise.shape))
     count = full[0]
-    if space.dimension < 2 or not space.integer.any() or count < _LEAST_CHOICES:
-        return steps
-    if math.prod(full[1:]) < _LEAST_DRAWS:
+    if count < _LEAST_CHOICES or math.prod(full[1:]) < _LEAST_DRAWS:
         return steps
     shared, rest = _Shared(frame, count), []
     for node in steps.order:

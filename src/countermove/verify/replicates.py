@@ -27,6 +27,12 @@ CHUNK = 1 << 15
 """Choices evaluated at once, which bounds the memory that their values take."""
 
 
+def in_chunks(problem: Problem, points: Array) -> Array:
+    """Values (C, n) of points (C, dimension), evaluated `CHUNK` at a time."""
+    starts = range(0, len(points), CHUNK)
+    return np.concatenate([problem(points[k : k + CHUNK, None]) for k in starts])
+
+
 def replicate(
     plan: Plan,
     stream: Stream,
@@ -43,8 +49,7 @@ def replicate(
         play = Play(problem, points)
         values, record = play.values, play.record()
     else:
-        parts = [problem(points[k : k + CHUNK, None]) for k in range(0, len(points), CHUNK)]
-        values, record = np.concatenate(parts), {}
+        values, record = in_chunks(problem, points), {}
     return solver.record({"values": without_narrow(problem, effort, points, values).T, **record})
 
 
